@@ -1,0 +1,1 @@
+"""Polyconvex envelopes of isotropic energies, compressed into material laws."""

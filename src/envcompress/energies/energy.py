@@ -1,0 +1,129 @@
+"""An isotropic energy, as a function of the signed singular values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from envcompress import groups
+from envcompress.arrays import Array, real_array
+from envcompress.errors import EnvcompressError, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """Φ(ν) = W(diag ν), from a vectorised NumPy function (..., dim) → (...).
+
+    The function may return `inf`. With `det_constraint` it gives the finite branch, and Φ is
+    `inf` where det ≤ 0. `closed_form` is the polyconvex envelope where one is known: a truth to
+    test against, which no solver reads. `description` is plain data, recorded in model files.
+    """
+
+    function: Callable[[Array], Array]
+    dim: int = 3
+    det_constraint: bool = False
+    _: KW_ONLY
+    closed_form: Callable[[Array], Array] | None = field(default=None, repr=False)
+    description: Mapping[str, Any] = field(default_factory=lambda: {"name": "custom"})
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"An energy needs a function of nu, not {self.function!r}.")
+        require_dimension(self.dim)
+        if not isinstance(self.det_constraint, bool | np.bool_):
+            raise InputError(f"det_constraint must be true or false, not {self.det_constraint!r}.")
+
+    def __call__(self, nu: ArrayLike) -> Array:
+        """Φ(ν)."""
+        return self._evaluate(real_array(nu, "nu", (self.dim,)), closed=False)
+
+    def closure(self, nu: Array) -> Array:
+        """Φ(ν), with the constraint's boundary det = 0 kept wherever the function is finite."""
+        return self._evaluate(nu, closed=True)
+
+    def require_isotropic(self) -> None:
+        """Refuse an energy with Φ(Sν) ≠ Φ(ν) for an S in Π(d), on a fixed sample of points."""
+        rng = np.random.default_rng(0)
+        near_identity = 1 + 0.1 * rng.standard_normal((64, self.dim))
+        sample = np.concatenate([near_identity, rng.uniform(-2.5, 2.5, (192, self.dim))]).round(3)
+        images = groups.orbit(groups.signed_permutations(self.dim), sample)
+        values = self(images)
+        finite = np.abs(values[np.isfinite(values)])
+        floor = 1e-10 * np.median(finite) if finite.size else 0.0
+        differs = ~np.isclose(values, values[0], rtol=1e-8, atol=floor)
+        if differs.any():
+            point, image = np.argwhere(differs.T)[0]
+            raise InputError(
+                f"The energy is not isotropic: it is {values[0, point]:.9g} at nu = "
+                f"{format_point(sample[point])} but {values[image, point]:.9g} at nu = "
+                f"{format_point(images[image, point])}. It must not change when the nu are "
+                "permuted or two of them change sign: write it in I1, I2, J or abs(nu)."
+            )
+
+    def _evaluate(self, nu: Array, closed: bool) -> Array:
+        points = nu.reshape(-1, self.dim)
+        if self.det_constraint:
+            det = points[:, 0] * points[:, 1]
+            if self.dim == 3:
+                det *= points[:, 2]
+            excluded = det < 0 if closed else det <= 0
+            if excluded.any():
+                values = np.full(len(points), np.inf)
+                values[~excluded] = self._apply(points[~excluded])
+            else:
+                values = self._apply(points)
+            if closed:
+                # 0/0 or ∞ − ∞ on the boundary is no fault of the user's: that node is left out.
+                values = np.where((det == 0) & ~(values > -np.inf), np.inf, values)
+        else:
+            values = self._apply(points)
+        self._require_defined(points, values)
+        return values.reshape(nu.shape[:-1])
+
+    def _apply(self, points: Array) -> Array:
+        if not len(points):
+            return np.empty(0)
+        try:
+            with np.errstate(all="ignore"):
+                # A copy, since a user's function may work in place.
+                result = self.function(points.copy(order="K"))
+        except EnvcompressError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The energy function failed on an array of shape {points.shape} with "
+                f"{type(error).__name__}: {error}. It must map (..., {self.dim}) to (...)."
+            ) from error
+        values = real_array(result, "The energy function's result")
+        if values.shape != (len(points),):
+            raise InputError(
+                f"The energy function returned shape {values.shape} for nu of shape "
+                f"{points.shape}. It must return one value a point: reduce over axis -1."
+            )
+        return values
+
+    def _require_defined(self, points: Array, values: Array) -> None:
+        defined = values > -np.inf
+        if defined.all():
+            return
+        first = np.argmin(defined)
+        if not np.isfinite(points[first]).all():
+            raise InputError(f"nu must be finite, but holds {format_point(points[first])}.")
+        cure = "" if self.det_constraint else ", or set det_constraint if it needs det > 0"
+        raise InputError(
+            f"The energy is {'NaN' if np.isnan(values[first]) else '-inf'} at nu = "
+            f"{format_point(points[first])}. Return inf where it is not defined{cure}."
+        )
+
+
+def require_dimension(dim: object) -> None:
+    """Refuse any dimension but 2 and 3."""
+    if not isinstance(dim, int | np.integer) or dim not in (2, 3):
+        raise InputError(f"dim must be 2 or 3, not {dim!r}.")
+
+
+def format_point(nu: Array) -> str:
+    """A point as messages show it."""
+    return "(" + ", ".join(f"{component:.6g}" for component in nu) + ")"
