@@ -1,0 +1,1 @@
+"""A saved network as a material law: energy, stress and tangent, without torch."""

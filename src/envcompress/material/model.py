@@ -1,0 +1,153 @@
+"""A trained network as plain data, valid by construction."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from envcompress import groups
+from envcompress.arrays import Array, real_array
+from envcompress.errors import InputError
+from envcompress.kinematics import MINOR_FACTORS, minors
+
+MAX_LAYERS = 32
+MAX_WIDTH = 1024
+MAX_PARAMETERS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """a = exp(gain @ u) * (hidden @ z + minors @ m + bias) + shift @ u.
+
+    z is the previous layer's output, m are the minors, and u is the context of a family.
+    """
+
+    hidden: Array
+    minors: Array
+    bias: Array
+    gain: Array
+    shift: Array
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A constant of the energy that varies in a family, and the range it was trained on."""
+
+    name: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The network N, and how it makes the material φ = N̄ − p (J − 1) − (N̄(1) − rest_energy).
+
+    N̄ is the mean of N over `group`. The second term, with p = ∂N̄/∂ν₁ at the identity, is there if
+    `stress_free`, and the third if `rest_energy` is given. Every layer but the last is followed by
+    z = log(1 + exp(βa))/β. The context is u = tanh(context_weight @ parameters + context_bias);
+    a single material has no parameters and a context of length zero.
+    """
+
+    kind: str
+    dim: int
+    det_constraint: bool
+    beta: float
+    layers: tuple[Layer, ...]
+    box: tuple[float, float]
+    parameters: tuple[Parameter, ...]
+    context_weight: Array
+    context_bias: Array
+    stress_free: bool
+    rest_energy: float | None
+    energy: Mapping[str, Any]
+    errors: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        self._check_settings()
+        self._check_family()
+        self._check_layers()
+
+    @property
+    def group(self) -> Array:
+        """S(d) for a Ball model, Π(d) for a signed one."""
+        if self.kind == "ball":
+            return groups.permutations(self.dim)
+        return groups.signed_permutations(self.dim)
+
+    @property
+    def needs_positive_det(self) -> bool:
+        """Whether the material is infinite where det F ≤ 0."""
+        return self.det_constraint or self.kind == "ball"
+
+    def network(self, nu: ArrayLike, parameters: ArrayLike | None = None) -> Array:
+        """N(ν) as trained, neither averaged nor anchored. `parameters` (..., p) broadcasts."""
+        m = minors(real_array(nu, "nu", (self.dim,)))
+        count = len(self.parameters)
+        values = real_array(() if parameters is None else parameters, "parameters", (count,))
+        u = np.tanh(values @ self.context_weight.T + self.context_bias)
+        z = np.empty(0)
+        for layer in self.layers:
+            a = z @ layer.hidden.T + m @ layer.minors.T + layer.bias
+            a = np.exp(u @ layer.gain.T) * a + u @ layer.shift.T
+            z = np.logaddexp(0.0, self.beta * a) / self.beta
+        return a[..., 0]
+
+    def _check_settings(self) -> None:
+        _require(self.kind in ("ball", "signed"), 'model must be "ball" or "signed"')
+        _require(self.dim in MINOR_FACTORS, "dim must be 2 or 3")
+        _require(0 < self.beta < math.inf, "beta must be positive and finite")
+        _require_range("box", *self.box)
+        rest = self.rest_energy
+        _require(rest is None or math.isfinite(rest), "rest_energy must be finite")
+
+    def _check_family(self) -> None:
+        names = [parameter.name for parameter in self.parameters]
+        _require(len(names) <= MAX_PARAMETERS, f"at most {MAX_PARAMETERS} parameters may vary")
+        _require(len(set(names)) == len(names), "the parameters' names must differ")
+        for parameter in self.parameters:
+            name = parameter.name
+            _require(name.isidentifier(), f"the parameter name {name!r} must be an identifier")
+            _require_range(f"the range of {name}", parameter.low, parameter.high)
+        width = self.context_bias.size
+        _require(width <= MAX_WIDTH, f"the context must have at most {MAX_WIDTH} units")
+        _require_weights("context.bias", self.context_bias, (width,))
+        _require_weights("context.weight", self.context_weight, (width, len(names)))
+
+    def _check_layers(self) -> None:
+        _require(1 <= len(self.layers) <= MAX_LAYERS, f"there must be 1 to {MAX_LAYERS} layers")
+        previous, context = 0, self.context_bias.size
+        for index, layer in enumerate(self.layers):
+            name, width = f"layers[{index}]", layer.bias.size
+            _require(1 <= width <= MAX_WIDTH, f"{name} must have 1 to {MAX_WIDTH} units")
+            _require_weights(f"{name}.bias", layer.bias, (width,))
+            _require_weights(f"{name}.hidden", layer.hidden, (width, previous))
+            _require_weights(f"{name}.minors", layer.minors, (width, len(MINOR_FACTORS[self.dim])))
+            _require_weights(f"{name}.gain", layer.gain, (width, context))
+            _require_weights(f"{name}.shift", layer.shift, (width, context))
+            _require(
+                bool((layer.hidden >= 0).all()),
+                f"{name}.hidden must not be negative, or the material is not polyconvex",
+            )
+            _require(
+                self.kind == "signed" or bool((layer.minors[:, :-1] >= 0).all()),
+                f"{name}.minors of a Ball model must not be negative, but for the determinant's",
+            )
+            previous = width
+        _require(previous == 1, "the last layer must have one unit")
+
+
+def _require(holds: bool, rule: str) -> None:
+    if not holds:
+        raise InputError(f"{rule}.")
+
+
+def _require_range(name: str, low: float, high: float) -> None:
+    _require(-math.inf < low < high < math.inf, f"{name} must be finite, with low < high")
+
+
+def _require_weights(name: str, weights: Array, shape: tuple[int, ...]) -> None:
+    _require(weights.shape == shape, f"{name} must have shape {shape}, not {weights.shape}")
+    _require(bool(np.isfinite(weights).all()), f"{name} must be finite")

@@ -1,0 +1,171 @@
+"""model.json: a model as plain data, which any language can read and which runs no code."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.atomic import write_text
+from envcompress.errors import InputError
+from envcompress.material.model import Layer, Model, Parameter
+
+__all__ = ["Layer", "Model", "Parameter", "read_model", "write_model"]
+
+FORMAT_VERSION = 1
+MAX_BYTES = 64 * 2**20
+
+_JSON_NAMES = {
+    bool: "true or false",
+    int: "an integer",
+    float: "a number",
+    str: "a string",
+    list: "a list",
+    dict: "an object",
+}
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Save a model atomically, with every digit, provided that it would read back."""
+    try:
+        text = json.dumps(_encode(model), indent=1, allow_nan=False) + "\n"
+        if len(text) > MAX_BYTES:
+            raise InputError(f"It takes more than {MAX_BYTES >> 20} MB. Use a smaller network.")
+        _decode(json.loads(text))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The model cannot be saved to {path}: {error}") from None
+    write_text(Path(path), text)
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """The model in a file, checked in full."""
+    document = _read_json(Path(path))
+    if not isinstance(document, dict) or type(document.get("format_version")) is not int:
+        raise InputError(f"{path} has no format_version. Give the model.json of a training run.")
+    if document["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {document['format_version']}, newer than the format "
+            f"{FORMAT_VERSION} that this envcompress reads. Upgrade envcompress."
+        )
+    try:
+        return _decode(document)
+    except (InputError, OverflowError) as error:
+        raise _damaged(path, str(error)) from None
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give the model.json of a training run."
+        ) from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than a model file may be ({MAX_BYTES >> 20} MB).")
+    try:
+        return json.loads(content)  # From bytes, json detects the encoding and skips a BOM.
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not JSON ({error}).") from None
+
+
+def _damaged(path: str | os.PathLike[str], cause: str) -> InputError:
+    return InputError(
+        f"{path} is damaged or is not a model file: {cause} Restore it, or train again."
+    )
+
+
+def _encode(model: Model) -> dict[str, Any]:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "model": model.kind,
+        "dim": int(model.dim),
+        "det_constraint": bool(model.det_constraint),
+        "energy": dict(model.energy),
+        "errors": dict(model.errors),
+        "box": [float(end) for end in model.box],
+        "stress_free": bool(model.stress_free),
+        "rest_energy": None if model.rest_energy is None else float(model.rest_energy),
+        "beta": float(model.beta),
+    }
+    keys = ["hidden", "minors", "bias"]
+    if model.parameters or model.context_bias.size:
+        keys += ["gain", "shift"]
+        document["parameters"] = [
+            {"name": each.name, "low": float(each.low), "high": float(each.high)}
+            for each in model.parameters
+        ]
+        document["context"] = {
+            "weight": model.context_weight.tolist(),
+            "bias": model.context_bias.tolist(),
+        }
+    document["layers"] = [
+        {key: getattr(layer, key).tolist() for key in keys} for layer in model.layers
+    ]
+    return document
+
+
+def _decode(document: dict[str, Any]) -> Model:
+    if document["format_version"] < 1:
+        raise InputError("format_version must be positive.")
+    parameters = tuple(
+        Parameter(_get(each, "name", str), _get(each, "low", float), _get(each, "high", float))
+        for each in _get({"parameters": []} | document, "parameters", list)
+    )
+    if parameters or "context" in document:
+        context = _get(document, "context", dict)
+        weight, bias = _array(context, "weight"), _array(context, "bias")
+    else:
+        weight, bias = np.empty((0, 0)), np.empty(0)
+    box = _array(document, "box")
+    if box.shape != (2,):
+        raise InputError("box must be [low, high].")
+    anchored = document.get("rest_energy", "missing") is not None
+    return Model(
+        kind=_get(document, "model", str),
+        dim=_get(document, "dim", int),
+        det_constraint=_get(document, "det_constraint", bool),
+        beta=_get(document, "beta", float),
+        layers=tuple(_decode_layer(each, bias.size > 0) for each in _get(document, "layers", list)),
+        box=(float(box[0]), float(box[1])),
+        parameters=parameters,
+        context_weight=weight if bias.size or weight.size else np.empty((0, len(parameters))),
+        context_bias=bias,
+        stress_free=_get(document, "stress_free", bool),
+        rest_energy=_get(document, "rest_energy", float) if anchored else None,
+        energy=_get(document, "energy", dict),
+        errors=_get(document, "errors", dict),
+    )
+
+
+def _decode_layer(entry: Any, has_context: bool) -> Layer:
+    bias = _array(entry, "bias")
+    gain, shift = (
+        _array(entry, key) if has_context or key in entry else np.empty((bias.size, 0))
+        for key in ("gain", "shift")
+    )
+    return Layer(_array(entry, "hidden"), _array(entry, "minors"), bias, gain, shift)
+
+
+def _get(entry: Any, key: str, kind: type) -> Any:
+    if not isinstance(entry, dict) or key not in entry:
+        raise InputError(f'"{key}" is missing.')
+    value = entry[key]
+    if kind is float and type(value) is int:
+        return float(value)
+    if type(value) is not kind:
+        raise InputError(f'"{key}" must be {_JSON_NAMES[kind]}.')
+    return value
+
+
+def _array(entry: Any, key: str) -> Array:
+    """A vector or a matrix of numbers. NumPy alone would also accept `"1"`, `true` and `null`."""
+    values = _get(entry, key, list)
+    rows = values if values and all(type(row) is list for row in values) else [values]
+    if any(type(number) not in (int, float) for row in rows for number in row):
+        raise InputError(f'"{key}" must hold only numbers.')
+    if any(len(row) != len(rows[0]) for row in rows):
+        raise InputError(f'the rows of "{key}" must have one length.')
+    return np.array(values, dtype=np.float64)
