@@ -1,7 +1,11 @@
 """Random models, and the properties that every material must have, random or trained."""
 
+import itertools
+from functools import partial
+
 import numpy as np
 
+from envcompress.groups import orbit
 from envcompress.kinematics import MINOR_FACTORS
 from envcompress.material.model_file import Layer, Model, Parameter
 
@@ -44,3 +48,166 @@ def random_model(kind="ball", dim=3, *, widths=(10, 10, 20), family=0, seed=0, *
         "errors": {},
     }
     return Model(**fields | changes)
+
+
+def random_parameters(model, count, rng):
+    """One value for each point, for each of a family's parameters."""
+    return {each.name: rng.uniform(each.low, each.high, count) for each in model.parameters}
+
+
+def rotations(dim, count, rng):
+    Q = np.linalg.qr(rng.standard_normal((count, dim, dim))).Q
+    Q[..., 0] *= np.sign(np.linalg.det(Q))[:, None]
+    return Q
+
+
+def rotated(nu, rng):
+    """Q diag(ν) R for random rotations."""
+    count, dim = nu.shape
+    return rotations(dim, count, rng) * nu[:, None, :] @ rotations(dim, count, rng)
+
+
+def random_stretches(model, count, rng, beyond=0.0):
+    """Admissible points of the box, widened on each side by the fraction `beyond` of its length."""
+    low, high = model.box
+    low, high = low - beyond * (high - low), high + beyond * (high - low)
+    if model.needs_positive_det:
+        low = max(low, 0.05)
+    return rng.uniform(low, high, (count, model.dim))
+
+
+def reference_energy(model, nu, **parameters):
+    """φ(ν) by its definition, in plain NumPy. The pressure is a central difference."""
+    columns = [np.broadcast_to(parameters[each.name], len(nu)) for each in model.parameters]
+    values = np.stack(columns, axis=-1) if columns else None
+
+    def mean(points):
+        return model.network(orbit(model.group, points), values).mean(axis=0)
+
+    energy, ones = mean(nu), np.ones_like(nu)
+    if model.stress_free:
+        pressure = central_difference(mean, ones, np.eye(model.dim)[0])
+        energy -= pressure * (nu.prod(axis=-1) - 1)
+    if model.rest_energy is not None:
+        energy -= mean(ones) - model.rest_energy
+    return energy
+
+
+def central_difference(function, point, direction, step=2e-5):
+    """The derivative along a direction, to fourth order."""
+    near = function(point + step * direction) - function(point - step * direction)
+    far = function(point + 2 * step * direction) - function(point - 2 * step * direction)
+    return (8 * near - far) / (12 * step)
+
+
+def delicate_stretches(model, rng):
+    """The identity, and double and triple stretches with gaps from 10⁻³ down to none.
+
+    An unconstrained signed model also gets νᵢ near −νⱼ, singular F and F = 0.
+    """
+    dim, points = model.dim, [np.ones(model.dim)]
+    for gap in [*10.0 ** -np.arange(3, 15), 0.9e-5, 1.1e-5, 0.0]:
+        s, t = rng.uniform(0.5, 1.4, 2)
+        points += [[s, s + gap, t], [s, s + gap, s - gap], [1, 1 + gap, 1 + 3 * gap]]
+        if not model.needs_positive_det:
+            points += [[s, gap - s, t], [s, gap - s, s + gap], [gap, 0, t], [gap, -2 * gap, 0]]
+    return np.array([point[:dim] for point in points])
+
+
+def derivative_errors(material, F, **parameters):
+    """The largest errors of P and A against central differences, relative to each point's size.
+
+    A relaxed law has regions where both all but vanish, so sizes count from 1% of the batch's mean.
+    """
+    _, P, A = material.evaluate(F, **parameters)
+    steps = np.eye(material.dim**2).reshape(-1, material.dim, material.dim)
+    errors = []
+    for exact, function in ((P, material.energy), (A, material.stress)):
+        slopes = [central_difference(partial(function, **parameters), F, step) for step in steps]
+        difference = np.stack(slopes, axis=-1).reshape(len(F), -1) - exact.reshape(len(F), -1)
+        size = np.linalg.norm(exact.reshape(len(F), -1), axis=1)
+        errors.append((np.linalg.norm(difference, axis=1) / size.clip(0.01 * size.mean())).max())
+    return errors
+
+
+def check_derivatives(material, seed=0):
+    """Stress and tangent match central differences to 10⁻⁶, at random and at delicate F."""
+    rng, model = np.random.default_rng(seed), material.model
+    nu = np.concatenate([random_stretches(model, 100, rng, 0.3), delicate_stretches(model, rng)])
+    F = np.concatenate([rotated(nu, rng), nu[:, None, :] * np.eye(model.dim)])
+    stress, tangent = derivative_errors(material, F, **random_parameters(model, len(F), rng))
+    assert stress < 1e-6
+    assert tangent < 1e-6
+    return {"stress": stress, "tangent": tangent}
+
+
+def check_isotropy(material, seed=0):
+    """W(QFR) = W(F) and P(QFR) = Q P(F) R to 10⁻¹²: objectivity (Q) and isotropy (R)."""
+    rng, model = np.random.default_rng(seed), material.model
+    nu = np.concatenate([random_stretches(model, 1000, rng, 0.3), delicate_stretches(model, rng)])
+    F, parameters = rotated(nu, rng), random_parameters(model, len(nu), rng)
+    Q, R = rotations(model.dim, len(F), rng), rotations(model.dim, len(F), rng)
+    W, P, _ = material.evaluate(F, **parameters)
+    W_turned, P_turned, _ = material.evaluate(Q @ F @ R, **parameters)
+    assert np.abs(W_turned - W).max() < 1e-12 * np.abs(W).max()
+    error = np.abs(P_turned - Q @ P @ R).max() / np.abs(P).max()
+    assert error < 1e-12
+    return {"rotation": error}
+
+
+def check_ellipticity(material, seed=0, count=10_000):
+    """No acoustic tensor has an eigenvalue below −10⁻⁹, inside the box or outside it."""
+    rng, model = np.random.default_rng(seed), material.model
+    nu = np.concatenate([random_stretches(model, count // 2, rng, beyond) for beyond in (0, 2)])
+    A = material.tangent(rotated(nu, rng), **random_parameters(model, len(nu), rng))
+    normals = rotations(model.dim, len(nu), rng)
+    lowest = np.linalg.eigvalsh(np.einsum("piJkL,pJn,pLn->pnik", A, normals, normals)).min()
+    assert lowest > -1e-9
+    return {"acoustic": lowest}
+
+
+def check_convexity(material, seed=0, count=2000):
+    """Jensen's inequality in the minors: W(F) ≤ Σ ξᵢ W(Fᵢ) whenever Σ ξᵢ m(Fᵢ) = m(F).
+
+    The corners of a box around ν with multilinear weights are such a mixture, and so are the two
+    ends of a rank-one segment through F.
+    """
+    rng, model = np.random.default_rng(seed), material.model
+    energy = partial(material.energy, **random_parameters(model, count, rng))
+    ends = np.stack([random_stretches(model, count, rng, 0.5) for _ in range(2)])
+    shares = rng.random((count, model.dim))
+    shares = np.stack([shares, 1 - shares])
+    mixture, axes = np.zeros(count), np.arange(model.dim)
+    for corner in itertools.product((0, 1), repeat=model.dim):
+        nu, weight = ends[corner, :, axes].T, shares[corner, :, axes].prod(axis=0)
+        mixture += weight * energy(rotated(nu, rng))
+    F = rotated((shares * ends).sum(axis=0), rng)
+    W = energy(F)
+    step = 0.3 * rng.standard_normal((count, model.dim, 1)) * rng.random((count, 1, model.dim))
+    assert np.isfinite(W).all()
+    assert (mixture - W).min() > -1e-12 * np.abs(W).max()
+    assert ((energy(F + step) + energy(F - step)) / 2 - W).min() > -1e-12 * np.abs(W).max()
+
+
+def check_monotonicity(material, seed=0, count=2000):
+    """A Ball model grows with σ and cof σ at fixed det.
+
+    Stretching the largest σ and shortening the smallest by one factor keeps the determinant, and
+    moves σ and cof σ up in the order of weak majorisation, under which symmetry, convexity and
+    monotonicity together make the energy grow.
+    """
+    rng, model = np.random.default_rng(seed), material.model
+    energy = partial(material.energy, **random_parameters(model, count, rng))
+    sigma = np.sort(random_stretches(model, count, rng, 0.5), axis=-1)
+    spread = sigma * rng.uniform(1, 1.5, (count, 1)) ** np.linspace(-1, 1, model.dim)
+    before, after = energy(rotated(sigma, rng)), energy(rotated(spread, rng))
+    assert (after - before).min() > -1e-12 * np.abs(before).max()
+
+
+def check_material(material, seed=0):
+    """Assert every property, for energies of order one, and return the measured errors."""
+    check_convexity(material, seed)
+    if material.model.kind == "ball":
+        check_monotonicity(material, seed)
+    checks = (check_derivatives, check_isotropy, check_ellipticity)
+    return {name: float(x) for check in checks for name, x in check(material, seed).items()}

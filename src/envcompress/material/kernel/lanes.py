@@ -1,0 +1,183 @@
+"""A numba type for WIDTH floats that move in lockstep, one for each point of a block.
+
+Code over `Lanes` reads like scalar code and compiles to vector instructions of whatever width the
+processor has, with no reliance on an auto-vectoriser. No lane's result depends on another's.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+Lanes = Any
+"""In annotations: WIDTH floats, or an array of such. They exist only in compiled code."""
+
+# Only the kernel's entry point is cached: its machine code holds all that it calls.
+compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined = numba.njit(
+    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+)
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _Vector(types.Type):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+
+_lanes, _mask = _Vector("lanes"), _Vector("mask")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, _DOUBLES if vector == _lanes else _BITS)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A scalar in every lane; a vector as it is."""
+    if isinstance(kind, _Vector):
+        return value
+    scalar = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_DOUBLES(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """The code generator that applies `emit(builder, *vectors)` to a call's arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        typed = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, *each) for each in typed))
+
+    return generate
+
+
+def _define_operator(function: Any, result: _Vector, emit: Callable[..., Any]) -> None:
+    def typer(x: Any, y: Any) -> _Vector | None:
+        return result if _lanes in (x, y) else None
+
+    type_callable(function)(lambda context: typer)
+    for operands in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(function, *operands)(_generator(emit))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    # "contract" allows fused multiply-adds, and none of fast-math's other liberties.
+    return lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",))
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _instruction = "f" + _name.removeprefix("true")
+        _define_operator(getattr(operator, _prefix + _name), _lanes, _arithmetic(_instruction))
+_define_operator(operator.lt, _mask, lambda builder, x, y: builder.fcmp_ordered("<", x, y))
+_define_operator(operator.gt, _mask, lambda builder, x, y: builder.fcmp_ordered(">", x, y))
+
+
+def _llvm_function(name: str) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        kind, symbol = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [x])
+
+    return intrinsic(lambda typing, x: (_lanes(x), _generator(emit)))
+
+
+absolute, rint, sqrt = map(_llvm_function, ("fabs", "rint", "sqrt"))
+
+
+@intrinsic
+def full(typing: Any, x: Any) -> Any:
+    """The scalar x in every lane."""
+    return _lanes(x), _generator(lambda builder, x: x)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, x: Any, y: Any) -> Any:
+    """x in the lanes where a comparison holds, and y in the others."""
+    return _lanes(mask, x, y), _generator(lambda builder, *operands: builder.select(*operands))
+
+
+@intrinsic
+def anywhere(typing: Any, mask: Any) -> Any:
+    """Whether a comparison holds in some lane."""
+
+    def emit(builder: Any, mask: Any) -> Any:
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+    return types.boolean(mask), _generator(emit)
+
+
+@intrinsic
+def power_of_two(typing: Any, n: Any) -> Any:
+    """2ⁿ for whole n in [−1022, 1023]: adding 2⁵² puts the biased exponent in the lowest bits."""
+
+    def emit(builder: Any, n: Any) -> Any:
+        bits = builder.bitcast(builder.fadd(n, _DOUBLES([2.0**52 + 1023] * WIDTH)), _INTEGERS)
+        return builder.bitcast(builder.shl(bits, _INTEGERS([52] * WIDTH)), _DOUBLES)
+
+    return _lanes(n), _generator(emit)
+
+
+@intrinsic
+def _view(typing: Any, array: Any, shape: Any, like: Any) -> Any:
+    """The memory of a contiguous array, as an array of `shape` with elements like `like`."""
+    result = types.Array(types.unliteral(like), len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(array)(context, builder, arguments[0])
+        view = context.make_array(result)(context, builder)
+        element = context.get_data_type(result.dtype)
+        extents = cgutils.unpack_tuple(builder, arguments[1])
+        strides = [context.get_constant(types.intp, context.get_abi_sizeof(element))]
+        for extent in extents[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], extent))
+        data = builder.bitcast(source.data, element.as_pointer())
+        context.populate_array(
+            view,
+            data=data,
+            shape=extents,
+            strides=strides,
+            itemsize=strides[-1],
+            meminfo=source.meminfo,
+        )
+        context.nrt.incref(builder, array, arguments[0])
+        return view._getvalue()
+
+    return result(array, types.UniTuple(types.intp, len(shape)), like), generate
+
+
+@compiled
+def _aligned_zeros(count: int) -> Any:
+    memory = np.zeros((count + 1) * WIDTH)
+    return memory[(-np.intp(memory.ctypes.data) // 8) % WIDTH :]
+
+
+@compiled
+def vector(length: int) -> Lanes:
+    """Zeros of shape (length,)."""
+    return _view(_aligned_zeros(length), (length,), full(0.0))
+
+
+@compiled
+def matrix(rows: int, columns: int) -> Lanes:
+    """Zeros of shape (rows, columns)."""
+    return _view(_aligned_zeros(rows * columns), (rows, columns), full(0.0))
+
+
+@inlined
+def by_lane(array: Lanes) -> Any:
+    """An array of lanes as plain floats of shape (array.size, WIDTH), in the same memory."""
+    return _view(array, (array.size, WIDTH), 0.0)

@@ -1,0 +1,153 @@
+"""The group mean of the network, with its first two derivatives by the stretches.
+
+Each order of derivative costs one more pass: values forward, sensitivities backward, and then
+gradients forward. The Hessian needs no more, since only the activations and the minors bend:
+
+    ∇²N = Σ_units (∂N/∂z) z″(a) ∇a ∇aᵀ + Σ_k (∂N/∂mₖ) ∇²mₖ.
+"""
+
+from typing import NamedTuple
+
+from envcompress.material.kernel.elementary import exp, softplus, tanh
+from envcompress.material.kernel.lanes import Lanes, compiled, full, inlined, matrix, vector
+from envcompress.material.packed import Packed
+
+
+class Units(NamedTuple):
+    """What the passes keep for each unit."""
+
+    gain: Lanes
+    shift: Lanes
+    output: Lanes
+    slope: Lanes  # z′
+    curvature: Lanes  # z″, and after the backward pass (∂N/∂z) z″
+    sensitivity: Lanes  # the derivative of N by the unit's weighted sum
+    gradient: Lanes  # (units, 3): ∇z
+
+
+@compiled
+def allocate_units(count: int) -> Units:
+    """Room for `count` units."""
+    gain, shift, output = vector(count), vector(count), vector(count)
+    return Units(gain, shift, output, vector(count), vector(count), vector(count), matrix(count, 3))
+
+
+@compiled
+def set_parameters(net: Packed, units: Units, parameters: Lanes, context: Lanes) -> None:
+    """Give each unit its gain and shift at these parameter values."""
+    for c in range(len(context)):
+        total = full(net.context_bias[c])
+        for p in range(len(parameters)):
+            total += net.context_weight[c, p] * parameters[p]
+        context[c] = tanh(total)
+    for unit in range(len(net.affine)):
+        gain = shift = full(0.0)
+        for c in range(len(context)):
+            gain += net.gain[unit, c] * context[c]
+            shift += net.shift[unit, c] * context[c]
+        units.gain[unit], units.shift[unit] = exp(gain), shift
+
+
+@compiled
+def group_mean(
+    net: Packed, units: Units, count: int, order: int, nu: Lanes, gradient: Lanes, hessian: Lanes
+) -> Lanes:
+    """The mean of N(Sν) over the first `count` S, and its derivatives up to `order`."""
+    value, weight = full(0.0), 1 / (count * net.beta)
+    for i in range(3):
+        gradient[i] = hessian[i, 0] = hessian[i, 1] = hessian[i, 2] = full(0.0)
+    for g in range(count):
+        i, j, k = net.axes[g, 0], net.axes[g, 1], net.axes[g, 2]
+        si, sj, sk = net.signs[g, 0], net.signs[g, 1], net.signs[g, 2]
+        x, y, z = si * nu[i], sj * nu[j], sk * nu[k]
+        value += weight * _forward(net, units, x, y, z)
+        if order >= 1:
+            by_x, by_y, by_z, by_yz, by_zx, by_xy, by_xyz = _backward(net, units)
+            gradient[i] += weight * si * (by_x + by_zx * z + by_xy * y + by_xyz * (y * z))
+            gradient[j] += weight * sj * (by_y + by_xy * x + by_yz * z + by_xyz * (z * x))
+            gradient[k] += weight * sk * (by_z + by_yz * y + by_zx * x + by_xyz * (x * y))
+            if order >= 2:
+                xx, yy, zz, yz, zx, xy = _bending(net, units, x, y, z)
+                _add_symmetric(hessian, i, i, weight * xx)
+                _add_symmetric(hessian, j, j, weight * yy)
+                _add_symmetric(hessian, k, k, weight * zz)
+                _add_symmetric(hessian, j, k, weight * sj * sk * (yz + by_yz + by_xyz * x))
+                _add_symmetric(hessian, k, i, weight * sk * si * (zx + by_zx + by_xyz * y))
+                _add_symmetric(hessian, i, j, weight * si * sj * (xy + by_xy + by_xyz * z))
+    return value
+
+
+@inlined
+def _add_symmetric(hessian: Lanes, i: int, j: int, term: Lanes) -> None:
+    hessian[i, j] = hessian[j, i] = hessian[i, j] + term
+
+
+@inlined
+def _forward(net: Packed, units: Units, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """βN(x, y, z)."""
+    w, output, last = net.affine, units.output, len(net.affine) - 1
+    previous = link = 0
+    for layer in range(len(net.starts) - 1):
+        first, end = net.starts[layer], net.starts[layer + 1]
+        for n in range(first, end):
+            a = w[n, 7] + w[n, 0] * x + w[n, 1] * y + w[n, 2] * z
+            a += w[n, 3] * (y * z) + w[n, 4] * (z * x) + w[n, 5] * (x * y) + w[n, 6] * (x * y * z)
+            for source in range(previous, first):
+                a += net.hidden[link] * output[source]
+                link += 1
+            output[n] = units.gain[n] * a + units.shift[n]
+        for n in range(first, min(end, last)):
+            output[n], units.slope[n], units.curvature[n] = softplus(output[n])
+        previous = first
+    return output[last]
+
+
+@inlined
+def _backward(net: Packed, units: Units) -> tuple[Lanes, ...]:
+    """The derivatives of βN by the seven minors."""
+    w, sensitivity, last = net.affine, units.sensitivity, len(net.affine) - 1
+    sensitivity[last] = units.gain[last]
+    block = len(net.hidden)
+    for layer in range(len(net.starts) - 3, -1, -1):
+        first, end, next_end = net.starts[layer], net.starts[layer + 1], net.starts[layer + 2]
+        block -= (end - first) * (next_end - end)
+        for n in range(first, end):
+            by_output, link = full(0.0), block + n - first
+            for target in range(end, next_end):
+                by_output += net.hidden[link] * sensitivity[target]
+                link += end - first
+            sensitivity[n] = by_output * (units.slope[n] * units.gain[n])
+            units.curvature[n] *= by_output
+    x = y = z = yz = zx = xy = xyz = full(0.0)
+    for n in range(last + 1):
+        s = sensitivity[n]
+        x, y, z = x + w[n, 0] * s, y + w[n, 1] * s, z + w[n, 2] * s
+        yz, zx, xy, xyz = yz + w[n, 3] * s, zx + w[n, 4] * s, xy + w[n, 5] * s, xyz + w[n, 6] * s
+    return x, y, z, yz, zx, xy, xyz
+
+
+@inlined
+def _bending(net: Packed, units: Units, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, ...]:
+    """The activations' part of the Hessian of βN."""
+    w, gradient = net.affine, units.gradient
+    xx = yy = zz = yz = zx = xy = full(0.0)
+    previous = link = 0
+    for layer in range(len(net.starts) - 2):
+        first, end = net.starts[layer], net.starts[layer + 1]
+        for n in range(first, end):
+            by_xy = w[n, 5] + w[n, 6] * z
+            ax = w[n, 0] + w[n, 4] * z + by_xy * y
+            ay = w[n, 1] + w[n, 3] * z + by_xy * x
+            az = w[n, 2] + w[n, 3] * y + (w[n, 4] + w[n, 6] * y) * x
+            for source in range(previous, first):
+                ax += net.hidden[link] * gradient[source, 0]
+                ay += net.hidden[link] * gradient[source, 1]
+                az += net.hidden[link] * gradient[source, 2]
+                link += 1
+            gain, slope, c = units.gain[n], units.slope[n], units.curvature[n]
+            ax, ay, az = gain * ax, gain * ay, gain * az
+            gradient[n, 0], gradient[n, 1], gradient[n, 2] = slope * ax, slope * ay, slope * az
+            xx, yy, zz = xx + c * ax * ax, yy + c * ay * ay, zz + c * az * az
+            yz, zx, xy = yz + c * ay * az, zx + c * az * ax, xy + c * ax * ay
+        previous = first
+    return xx, yy, zz, yz, zx, xy

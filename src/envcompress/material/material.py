@@ -1,0 +1,165 @@
+"""The material law of a model, for any batch of deformation gradients."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from envcompress import groups
+from envcompress.arrays import Array, real_array
+from envcompress.errors import InputError
+from envcompress.kinematics import signed_singular_values
+from envcompress.material.kernel import law
+from envcompress.material.model import Model
+from envcompress.material.model_file import read_model
+from envcompress.material.packed import pack
+from envcompress.parallel import threaded_map
+
+_CHUNK = 4096
+_ROUND_OFF = 1e-12
+
+
+class Material:
+    """W(F) = φ(ν(F)) with its first two derivatives, in float64.
+
+    F has shape (..., dim, dim). A family takes its parameters by name, each a scalar or an array
+    that broadcasts to the batch (...). Where F or a parameter is not finite, every result is NaN.
+    Where det F ≤ 0, a Ball model or a constrained one has W = inf, and NaN for P and A. Past the
+    training box the law is still smooth and polyconvex, but no longer a fit: see `outside`.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._packed = pack(model)
+
+    def __repr__(self) -> str:
+        model = self.model
+        ranges = "".join(f", {p.name}=[{p.low:g}, {p.high:g}]" for p in model.parameters)
+        box = f"[{model.box[0]:g}, {model.box[1]:g}]"
+        return (
+            f"<Material {model.energy.get('name')}: {model.kind}, {self.dim}D, box={box}{ranges}>"
+        )
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self.model.dim
+
+    def energy(self, F: ArrayLike, /, **parameters: ArrayLike) -> Array:
+        """W, of shape (...)."""
+        return self._derivatives(F, parameters, (0,))[0]
+
+    def stress(self, F: ArrayLike, /, **parameters: ArrayLike) -> Array:
+        """The first Piola–Kirchhoff stress P = ∂W/∂F."""
+        return self._derivatives(F, parameters, (1,))[0]
+
+    def tangent(self, F: ArrayLike, /, **parameters: ArrayLike) -> Array:
+        """A[..., i, J, k, L] = ∂P_iJ/∂F_kL."""
+        return self._derivatives(F, parameters, (2,))[0]
+
+    def evaluate(self, F: ArrayLike, /, **parameters: ArrayLike) -> tuple[Array, Array, Array]:
+        """W, P and A, for about the cost of A."""
+        W, P, A = self._derivatives(F, parameters, (0, 1, 2))
+        return W, P, A
+
+    def outside(self, F: ArrayLike, /, **parameters: ArrayLike) -> NDArray[np.bool_]:
+        """Where the stretches leave the training box, a parameter its range, or W is not finite."""
+        model, batch = self.model, _Batch(self.model, F, parameters)
+        group = groups.signed_permutations(self.dim)
+        inside = np.empty(batch.size, dtype=bool)
+
+        def check(rows: slice, F: Array, values: Array) -> None:
+            nu = signed_singular_values(F.reshape(-1, self.dim, self.dim))
+            inside[rows] = _within(groups.orbit(group, nu), *model.box).all(axis=-1).any(axis=0)
+            if model.needs_positive_det:
+                inside[rows] &= nu[:, 0] > 0
+            for parameter, column in zip(model.parameters, values.T, strict=True):
+                inside[rows] &= _within(column, parameter.low, parameter.high)
+
+        batch.for_each_chunk(check)
+        return ~inside.reshape(batch.shape)
+
+    def _derivatives(
+        self, F: ArrayLike, parameters: Mapping[str, ArrayLike], orders: tuple[int, ...]
+    ) -> list[Array]:
+        batch = _Batch(self.model, F, parameters)
+        W, P, A = results = [
+            np.empty((batch.size if order in orders else 0, self.dim ** (2 * order)))
+            for order in range(3)
+        ]
+        batch.for_each_chunk(
+            lambda rows, F, values: law.evaluate(
+                self._packed, max(orders), F, values, W[rows], P[rows], A[rows]
+            )
+        )
+        # Indexing by () turns the energy of a single F into a number.
+        return [results[k].reshape(batch.shape + (self.dim,) * (2 * k))[()] for k in orders]
+
+
+def load(path: str | os.PathLike[str]) -> Material:
+    """The material in a model file."""
+    return Material(read_model(path))
+
+
+class _Batch:
+    """A call's checked arguments, served in chunks so that no layout costs a copy of them all."""
+
+    def __init__(self, model: Model, F: ArrayLike, parameters: Mapping[str, ArrayLike]) -> None:
+        self._F = real_array(F, "F", (model.dim, model.dim))
+        self.shape = self._F.shape[:-2]
+        self.size = math.prod(self.shape)
+        require_parameters(model, parameters)
+        self._columns = [self._column(p.name, parameters[p.name]) for p in model.parameters]
+
+    def for_each_chunk(self, work: Callable[[slice, Array, Array], None]) -> None:
+        """Call work(rows, F, parameter values) on threads, with one flat row for each point."""
+        width = self._F.shape[-1] ** 2
+
+        def serve(start: int) -> None:
+            stop = min(start + _CHUNK, self.size)
+            F = _flat(self._F, start * width, stop * width).reshape(-1, width)
+            values = np.empty((stop - start, len(self._columns)))
+            for k, column in enumerate(self._columns):
+                values[:, k] = _flat(column, start, stop)
+            work(slice(start, stop), F, values)
+
+        list(threaded_map(serve, range(0, self.size, _CHUNK)))
+
+    def _column(self, name: str, values: ArrayLike) -> Array:
+        if values is None:
+            raise InputError(f"{name} must be a number or an array of numbers, not None.")
+        array = real_array(values, name)
+        try:
+            return np.broadcast_to(array, self.shape)
+        except ValueError:
+            raise InputError(
+                f"{name} has shape {array.shape}, but the batch of F has shape {self.shape}. "
+                "Give a scalar, or one value for each point."
+            ) from None
+
+
+def require_parameters(model: Model, given: Mapping[str, object]) -> None:
+    """Refuse a missing or an unknown parameter."""
+    names = [parameter.name for parameter in model.parameters]
+    for name in given:
+        if name not in names:
+            known = ", ".join(names) or "none: its constants were fixed in training"
+            raise InputError(f"Unknown parameter {name}. This material takes {known}.")
+    for parameter in model.parameters:
+        if parameter.name not in given:
+            raise InputError(
+                f"The parameter {parameter.name} is missing. Give it by name, with values in "
+                f"[{parameter.low:g}, {parameter.high:g}]."
+            )
+
+
+def _flat(array: Array, start: int, stop: int) -> Array:
+    """Entries in row-major order, in the one layout that the kernel is compiled for."""
+    return array.reshape(-1)[start:stop] if array.flags.carray else array.flat[start:stop]
+
+
+def _within(values: Array, low: float, high: float) -> NDArray[np.bool_]:
+    slack = _ROUND_OFF * max(abs(low), abs(high))
+    return (low - slack <= values) & (values <= high + slack)
