@@ -1,0 +1,61 @@
+"""`envcompress evaluate`: a model's energy at each row of a table."""
+
+import sys
+from collections.abc import Container
+from pathlib import Path
+
+import numpy as np
+
+from envcompress.material import Material
+from envcompress.material.model_file import read_model
+from envcompress.tables import Table, read_table, write_table
+from envcompress.tables.names import key
+from envcompress.tables.numerals import Cells
+
+
+def evaluate(model_path: Path, points_path: Path, out: Path | None = None) -> None:
+    """Write the table with a last column `energy`, to `out` or to standard output."""
+    model = read_model(model_path)
+    table = read_table(points_path)
+    for note in table.notes:
+        _note(note)
+    F = table.stretches(model.dim)[:, :, None] * np.eye(model.dim)
+    parameters = {p.name: table.column(p.name, finite=True) for p in model.parameters}
+    material = Material(model)
+    energy = material.energy(F, **parameters)
+    outside = material.outside(F, **parameters)
+    write_table({**_kept_columns(table), "energy": energy}, out)
+    if outside.any():
+        ranges = [("stretches", *model.box), *((p.name, p.low, p.high) for p in model.parameters)]
+        trained = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, low, high in ranges)
+        _note(
+            f"{outside.sum():,} of {len(table):,} points, the first in row "
+            f"{table.rows[outside.argmax()]}, lie outside what the model was trained on "
+            f"({trained}). Its errors do not hold there."
+        )
+
+
+def _kept_columns(table: Table) -> dict[str, Cells]:
+    """All of the table's columns, under names that differ from each other and from `energy`."""
+    columns: dict[str, Cells] = {}
+    for name, cells in table.contents():
+        if key(name) == "energy":
+            kept = _unused(f"input_{name}", {*columns, *table.names})
+        else:
+            kept = _unused(name, {*columns, *table.names}) if name in columns else name
+        if kept != name:
+            _note(f"The table's column {name!r} is kept as {kept!r}.")
+        columns[kept] = cells
+    return columns
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    candidate, copy = name, 1
+    while candidate in taken:
+        copy += 1
+        candidate = f"{name}_copy{copy}"
+    return candidate
+
+
+def _note(text: str) -> None:
+    print(f"Note: {text}", file=sys.stderr)

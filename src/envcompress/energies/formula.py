@@ -1,0 +1,135 @@
+"""An energy from a formula in the stretches and the invariants."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.energies.constants import named_constants
+from envcompress.energies.energy import Energy, require_dimension
+from envcompress.energies.formula_parser import KEYWORDS, NAME, Step, parse
+from envcompress.errors import InputError
+
+_INVARIANTS = {
+    2: {"I1": "nu1^2 + nu2^2", "I2": "J^2", "J": "nu1*nu2"},
+    3: {
+        "I1": "nu1^2 + nu2^2 + nu3^2",
+        "I2": "nu1^2*nu2^2 + (nu1^2 + nu2^2)*nu3^2",
+        "I3": "J^2",
+        "J": "nu1*nu2*nu3",
+    },
+}
+_NUMBERS = {"pi": math.pi, "inf": math.inf}
+_RESERVED = frozenset({"nu1", "nu2", "nu3", *_INVARIANTS[3], *_NUMBERS, *KEYWORDS})
+_BLOCK = 8192  # points at a time, so that intermediate results stay in the cache
+
+
+def formula(
+    expression: str,
+    dim: int = 3,
+    det_constraint: bool = False,
+    constants: Mapping[str, float] | None = None,
+) -> Energy:
+    """Φ(ν) from text such as "mu/2*(I1 - 3) - mu*log(J)", which is parsed and never run as code.
+
+    It may use nu1, nu2, nu3, J = det F, the principal invariants I1, I2, I3 of C = FᵀF (in 2D,
+    I2 = det C = J²), the `constants`, pi, inf, and `a if condition else b`.
+    """
+    require_dimension(dim)
+    if isinstance(expression, bool) or not isinstance(expression, str | int | float):
+        raise InputError(f"The formula must be text, as in '(I1 - 1)^2', not {expression!r}.")
+    values = {name: _constant(name, value) for name, value in named_constants(constants).items()}
+    energy = Energy(
+        _Program(_steps(str(expression), dim), dim, values),
+        dim,
+        det_constraint,
+        description={"name": "formula", "expression": str(expression), "constants": values},
+    )
+    energy.require_isotropic()
+    return energy
+
+
+@lru_cache(maxsize=32)
+def _steps(expression: str, dim: int) -> tuple[Step, ...]:
+    return parse(expression, _INVARIANTS[dim])
+
+
+def _constant(name: str, value: object) -> float:
+    if name in _RESERVED or not NAME.fullmatch(name):
+        raise InputError(
+            f"A constant cannot be called {name!r}. Use letters, digits and _, a letter first, "
+            f"and none of {', '.join(sorted(_RESERVED))}."
+        )
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise InputError(f"The constant {name} must be a number, not {value!r}.")
+    return float(value)
+
+
+class _Program:
+    """A formula's steps with the constants put in, and all that depends only on them computed."""
+
+    def __init__(self, steps: tuple[Step, ...], dim: int, constants: Mapping[str, float]) -> None:
+        axes = {f"nu{axis + 1}": axis for axis in range(dim)}
+        numbers = {**_NUMBERS, **constants}
+        last_use = {operand: i for i, step in enumerate(steps) for operand in step.operands}
+        self.known: list[Any] = [None] * len(steps)
+        self.inputs: dict[int, int] = {}
+        self.work: list[tuple[int, Callable[..., Any], tuple[int, ...], list[int]]] = []
+        for i, (operation, operands) in enumerate(steps):
+            arguments = [self.known[operand] for operand in operands]
+            if not callable(operation):
+                if operation in axes:
+                    self.inputs[i] = axes[operation]
+                else:
+                    self.known[i] = _number(operation, numbers, [*axes, *_INVARIANTS[dim]])
+            elif all(argument is not None for argument in arguments):
+                with np.errstate(all="ignore"):
+                    self.known[i] = operation(*arguments)
+            else:
+                if operation is np.power and arguments[1] in range(2, 17):
+                    operation = partial(_integer_power, exponent=int(arguments[1]))
+                    operands = operands[:1]
+                spent = [operand for operand in operands if last_use[operand] == i]
+                self.work.append((i, operation, operands, spent))
+
+    def __call__(self, nu: Array) -> Array:
+        points = nu.reshape(-1, nu.shape[-1])
+        values = np.empty(len(points))
+        for start in range(0, len(points), _BLOCK):
+            values[start : start + _BLOCK] = self._run(points[start : start + _BLOCK])
+        return values.reshape(nu.shape[:-1])
+
+    def _run(self, points: Array) -> Array:
+        results = self.known.copy()
+        for i, axis in self.inputs.items():
+            results[i] = np.ascontiguousarray(points[:, axis])
+        for i, operation, operands, spent in self.work:
+            results[i] = operation(*[results[operand] for operand in operands])
+            for operand in spent:
+                results[operand] = None
+        return results[-1]
+
+
+def _number(leaf: object, numbers: Mapping[str, float], variables: list[str]) -> float:
+    if isinstance(leaf, float):
+        return leaf
+    name = str(leaf)
+    if name in numbers:
+        return numbers[name]
+    cure = "Set dim=3" if name in _RESERVED else f"Correct it, or give {name[:40]} in constants"
+    raise InputError(
+        f"The formula uses {name[:40]!r}, which is none of {', '.join([*variables, *numbers])}. "
+        f"{cure}."
+    )
+
+
+def _integer_power(base: Array, exponent: int) -> Array:
+    """By squaring: `np.power` is many times slower, above all for a negative base."""
+    if exponent == 1:
+        return base
+    square = _integer_power(base * base, exponent // 2)
+    return square * base if exponent % 2 else square

@@ -1,0 +1,96 @@
+"""The rows of a text table, gathered into columns of text."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from envcompress.errors import InputError
+from envcompress.tables.header import MAX_COLUMNS, MAX_TITLE_LINES, Header, find_header, split
+from envcompress.tables.numerals import Cells
+from envcompress.tables.table import Table
+
+_BLOCK = 200_000  # cells held as Python strings at a time
+
+
+def read_delimited(path: Path, lines: Iterator[str], notes: tuple[str, ...] = ()) -> Table:
+    """Skip titles, comments and empty rows, and keep every other cell."""
+    top = list(islice(lines, MAX_TITLE_LINES))
+    try:
+        header = find_header(path, top)
+    except csv.Error as error:
+        raise InputError(f"{path} cannot be split into cells: {error}. Save it as CSV.") from None
+    width = len(header.names)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path} has more than {MAX_COLUMNS:,} columns. Give each point a row.")
+    rows: list[int] = []
+    blocks = list(_blocks(path, chain(top[header.line :], lines), header, rows))
+    columns = tuple(
+        np.strings.strip(np.concatenate([block[i::width] for block in blocks]))
+        for i in range(width)
+    )
+    return Table(path, header.names, columns, np.array(rows, dtype=np.intp), notes)
+
+
+def _blocks(path: Path, lines: Iterable[str], header: Header, rows: list[int]) -> Iterator[Cells]:
+    """The cells in reading order, a block at a time. Each row's number is added to `rows`."""
+    names, width = list(header.names), len(header.names)
+    reader = split(lines, header.separator)
+    cells: list[str] = []
+    end = header.line
+    try:
+        for row in reader:
+            start, end = end + 1, header.line + reader.line_num
+            if end > start:
+                _require_closed_quote(path, row, start, header)
+            if len(row) != width or row[0][:1] in "#%/\t\u00a0\x1a" or row[0] == names[0]:
+                if _is_filler(row, names):
+                    continue
+                row = _fitted(path, row, start, header)
+            cells += row
+            rows.append(start)
+            if len(cells) >= _BLOCK:
+                yield np.array(cells, dtype=StringDType())
+                cells = []
+    except csv.Error as error:
+        raise InputError(f"{path}, row {end + 1}: {error}. Is a quote left open?") from None
+    yield np.array(cells, dtype=StringDType())
+
+
+def _is_filler(row: list[str], names: list[str]) -> bool:
+    """An empty row, a comment, or the header again. A spreadsheet's #N/A is none of these."""
+    cells = [cell.strip().strip("\x1a") for cell in row]
+    if not any(cells) or cells[: len(names)] == names:
+        return True
+    mark = cells[0].partition(" ")[0]
+    return mark in ("#", "%", "//") or (mark[:1] in ("#", "%") and len(row) != len(names))
+
+
+def _fitted(path: Path, row: list[str], number: int, header: Header) -> list[str]:
+    """The row without empty cells past the last column. A missing cell could be any of them."""
+    width = len(header.names)
+    if len(row) < width:
+        cure = f"Column {header.names[len(row)]!r} is left without one: fill the gap."
+    elif any(cell.strip() for cell in row[width:]):
+        cure = "Name every column."
+        if header.separator == ",":
+            cure += " With decimal commas, separate the columns by semicolons."
+    else:
+        return row[:width]
+    raise InputError(
+        f"{path}, row {number}: {len(row)} cell{'s' * (len(row) > 1)} under a header of {width}, "
+        f"in {header.separator.join(row)[:80]!r}. {cure}"
+    )
+
+
+def _require_closed_quote(path: Path, row: list[str], number: int, header: Header) -> None:
+    """A quoted cell may span lines, but one that swallows whole rows has lost its closing quote."""
+    later_lines = [line for cell in row for line in cell.split("\n")[1:]]
+    if header.separator == " " or any(
+        line.count(header.separator) >= len(header.names) - 1 and any(map(str.isdigit, line))
+        for line in later_lines
+    ):
+        raise InputError(f"{path}, row {number}: a quote is left open. Close it.")

@@ -1,0 +1,64 @@
+"""The one reader of tables, which tells a file's format and encoding from its bytes."""
+
+import codecs
+import io
+from pathlib import Path
+
+from envcompress.errors import InputError
+from envcompress.tables.archive import read_archive
+from envcompress.tables.delimited import read_delimited
+from envcompress.tables.table import Table
+
+MAX_BYTES = 2**31
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_table(path: Path | str) -> Table:
+    """Read CSV, columns separated by white space, or NPZ, with a row for each point."""
+    path = Path(path).expanduser()
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than {MAX_BYTES // 2**30} GiB. Split it.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    table = (
+        read_archive(path, data, MAX_BYTES)
+        if data[:2] == b"PK" and data[2:3] < b"\x09"
+        else _read_text(path, data)
+    )
+    if not len(table):
+        raise InputError(f"{path} names its columns, but has no row of numbers.")
+    return table
+
+
+def _read_text(path: Path, data: bytes) -> Table:
+    encoding = _encoding(path, data)
+    try:
+        return read_delimited(path, io.TextIOWrapper(io.BytesIO(data), encoding))
+    except UnicodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path} is not valid {encoding}. Save it as UTF-8.") from None
+    # Digits and separators are the same in every code page: only text is in doubt, so say so.
+    note = f"{path} is not UTF-8. Its text was read as Windows-1252, which affects no number."
+    lines = io.TextIOWrapper(io.BytesIO(data.removeprefix(codecs.BOM_UTF8)), "cp1252", "replace")
+    return read_delimited(path, lines, notes=(note,))
+
+
+def _encoding(path: Path, data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise InputError(f"{path} is neither text nor an NPZ archive. Save it as CSV.")
+    return "utf-8-sig"
