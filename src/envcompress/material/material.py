@@ -107,7 +107,7 @@ class _Batch:
     """A call's checked arguments, served in chunks so that no layout costs a copy of them all."""
 
     def __init__(self, model: Model, F: ArrayLike, parameters: Mapping[str, ArrayLike]) -> None:
-        self._F = real_array(F, "F", (model.dim, model.dim))
+        self._F = _real(F, "F", (model.dim, model.dim))
         self.shape = self._F.shape[:-2]
         self.size = math.prod(self.shape)
         require_parameters(model, parameters)
@@ -130,7 +130,7 @@ class _Batch:
     def _column(self, name: str, values: ArrayLike) -> Array:
         if values is None:
             raise InputError(f"{name} must be a number or an array of numbers, not None.")
-        array = real_array(values, name)
+        array = _real(values, name)
         try:
             return np.broadcast_to(array, self.shape)
         except ValueError:
@@ -155,9 +155,18 @@ def require_parameters(model: Model, given: Mapping[str, object]) -> None:
             )
 
 
+def _real(values: ArrayLike, name: str, trailing: tuple[int, ...] = ()) -> Array:
+    """`real_array`, but an array of a narrower type waits to be widened chunk by chunk."""
+    if type(values) is np.ndarray and values.dtype.kind in "fiu":
+        real_array(np.broadcast_to(0.0, values.shape), name, trailing)
+        return values
+    return real_array(values, name, trailing)
+
+
 def _flat(array: Array, start: int, stop: int) -> Array:
     """Entries in row-major order, in the one layout that the kernel is compiled for."""
-    return array.reshape(-1)[start:stop] if array.flags.carray else array.flat[start:stop]
+    part = array.reshape(-1)[start:stop] if array.flags.carray else array.flat[start:stop]
+    return part.astype(np.float64, copy=False)
 
 
 def _within(values: Array, low: float, high: float) -> NDArray[np.bool_]:

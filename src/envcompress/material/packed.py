@@ -29,9 +29,9 @@ class Packed(NamedTuple):
     anchored: bool
     rest_energy: float
     beta: float
-    starts: NDArray[np.int64]
+    starts: NDArray[np.uint32]  # unsigned, which spares the kernel Python's negative indices
     affine: Array  # (units, 8): β times the weights of the seven minors, and the bias
-    hidden: Array  # each unit's weights on the layer before it, end to end
+    hidden: Array  # (units, widest layer): the weights on the layer before, padded with zeros
     gain: Array  # (units, context)
     shift: Array  # (units, context), times β
     context_weight: Array
@@ -44,11 +44,14 @@ class Packed(NamedTuple):
 def pack(model: Model) -> Packed:
     """The arrays of a model."""
     dim, layers = model.dim, model.layers
-    starts = np.cumsum([0, *(layer.bias.size for layer in layers)], dtype=np.int64)
+    starts = np.cumsum([0, *(layer.bias.size for layer in layers)], dtype=np.uint32)
     affine = np.zeros((starts[-1], 8))
     columns = [MINOR_FACTORS[3].index(factors) for factors in MINOR_FACTORS[dim]]
     affine[:, columns] = np.concatenate([layer.minors for layer in layers])
     affine[:, 7] = np.concatenate([layer.bias for layer in layers])
+    hidden = np.zeros((starts[-1], np.diff(starts).max()))
+    for start, layer in zip(starts, layers, strict=False):
+        hidden[start : start + layer.bias.size, : layer.hidden.shape[1]] = layer.hidden
     flips = groups.trivial(dim) if model.kind == "ball" else groups.sign_flips(dim)
     group = np.tile(np.eye(3), (len(model.group), 1, 1))
     group[:, :dim, :dim] = (flips @ groups.permutations(dim)[:, None]).reshape(-1, dim, dim)
@@ -62,7 +65,7 @@ def pack(model: Model) -> Packed:
         beta=float(model.beta),
         starts=starts,
         affine=model.beta * affine,
-        hidden=_floats(np.concatenate([layer.hidden.ravel() for layer in layers])),
+        hidden=hidden,
         gain=_floats(np.concatenate([layer.gain for layer in layers])),
         shift=model.beta * _floats(np.concatenate([layer.shift for layer in layers])),
         context_weight=_floats(model.context_weight),

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
@@ -25,6 +25,8 @@ compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wra
 inlined = numba.njit(
     error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
 )
+
+_intrinsic: Any = numba.extending.intrinsic  # Its callers do not pass the `typing` argument.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -91,25 +93,25 @@ def _llvm_function(name: str) -> Any:
         kind, symbol = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [x])
 
-    return intrinsic(lambda typing, x: (_lanes(x), _generator(emit)))
+    return _intrinsic(lambda typing, x: (_lanes(x), _generator(emit)))
 
 
 absolute, rint, sqrt = map(_llvm_function, ("fabs", "rint", "sqrt"))
 
 
-@intrinsic
+@_intrinsic
 def full(typing: Any, x: Any) -> Any:
     """The scalar x in every lane."""
     return _lanes(x), _generator(lambda builder, x: x)
 
 
-@intrinsic
+@_intrinsic
 def where(typing: Any, mask: Any, x: Any, y: Any) -> Any:
     """x in the lanes where a comparison holds, and y in the others."""
     return _lanes(mask, x, y), _generator(lambda builder, *operands: builder.select(*operands))
 
 
-@intrinsic
+@_intrinsic
 def anywhere(typing: Any, mask: Any) -> Any:
     """Whether a comparison holds in some lane."""
 
@@ -120,7 +122,7 @@ def anywhere(typing: Any, mask: Any) -> Any:
     return types.boolean(mask), _generator(emit)
 
 
-@intrinsic
+@_intrinsic
 def power_of_two(typing: Any, n: Any) -> Any:
     """2ⁿ for whole n in [−1022, 1023]: adding 2⁵² puts the biased exponent in the lowest bits."""
 
@@ -131,7 +133,7 @@ def power_of_two(typing: Any, n: Any) -> Any:
     return _lanes(n), _generator(emit)
 
 
-@intrinsic
+@_intrinsic
 def _view(typing: Any, array: Any, shape: Any, like: Any) -> Any:
     """The memory of a contiguous array, as an array of `shape` with elements like `like`."""
     result = types.Array(types.unliteral(like), len(shape), "C")

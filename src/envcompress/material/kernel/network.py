@@ -86,17 +86,16 @@ def _add_symmetric(hessian: Lanes, i: int, j: int, term: Lanes) -> None:
 def _forward(net: Packed, units: Units, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
     """βN(x, y, z)."""
     w, output, last = net.affine, units.output, len(net.affine) - 1
-    previous = link = 0
+    previous = net.starts[0]
     for layer in range(len(net.starts) - 1):
         first, end = net.starts[layer], net.starts[layer + 1]
         for n in range(first, end):
             a = w[n, 7] + w[n, 0] * x + w[n, 1] * y + w[n, 2] * z
             a += w[n, 3] * (y * z) + w[n, 4] * (z * x) + w[n, 5] * (x * y) + w[n, 6] * (x * y * z)
-            for source in range(previous, first):
-                a += net.hidden[link] * output[source]
-                link += 1
+            for k in range(first - previous):
+                a += net.hidden[n, k] * output[previous + k]
             output[n] = units.gain[n] * a + units.shift[n]
-        for n in range(first, min(end, last)):
+        for n in range(first, end if end <= last else first):
             output[n], units.slope[n], units.curvature[n] = softplus(output[n])
         previous = first
     return output[last]
@@ -107,15 +106,12 @@ def _backward(net: Packed, units: Units) -> tuple[Lanes, ...]:
     """The derivatives of βN by the seven minors."""
     w, sensitivity, last = net.affine, units.sensitivity, len(net.affine) - 1
     sensitivity[last] = units.gain[last]
-    block = len(net.hidden)
     for layer in range(len(net.starts) - 3, -1, -1):
         first, end, next_end = net.starts[layer], net.starts[layer + 1], net.starts[layer + 2]
-        block -= (end - first) * (next_end - end)
-        for n in range(first, end):
-            by_output, link = full(0.0), block + n - first
+        for k in range(end - first):
+            n, by_output = first + k, full(0.0)
             for target in range(end, next_end):
-                by_output += net.hidden[link] * sensitivity[target]
-                link += end - first
+                by_output += net.hidden[target, k] * sensitivity[target]
             sensitivity[n] = by_output * (units.slope[n] * units.gain[n])
             units.curvature[n] *= by_output
     x = y = z = yz = zx = xy = xyz = full(0.0)
@@ -131,7 +127,7 @@ def _bending(net: Packed, units: Units, x: Lanes, y: Lanes, z: Lanes) -> tuple[L
     """The activations' part of the Hessian of βN."""
     w, gradient = net.affine, units.gradient
     xx = yy = zz = yz = zx = xy = full(0.0)
-    previous = link = 0
+    previous = net.starts[0]
     for layer in range(len(net.starts) - 2):
         first, end = net.starts[layer], net.starts[layer + 1]
         for n in range(first, end):
@@ -139,11 +135,10 @@ def _bending(net: Packed, units: Units, x: Lanes, y: Lanes, z: Lanes) -> tuple[L
             ax = w[n, 0] + w[n, 4] * z + by_xy * y
             ay = w[n, 1] + w[n, 3] * z + by_xy * x
             az = w[n, 2] + w[n, 3] * y + (w[n, 4] + w[n, 6] * y) * x
-            for source in range(previous, first):
-                ax += net.hidden[link] * gradient[source, 0]
-                ay += net.hidden[link] * gradient[source, 1]
-                az += net.hidden[link] * gradient[source, 2]
-                link += 1
+            for k in range(first - previous):
+                ax += net.hidden[n, k] * gradient[previous + k, 0]
+                ay += net.hidden[n, k] * gradient[previous + k, 1]
+                az += net.hidden[n, k] * gradient[previous + k, 2]
             gain, slope, c = units.gain[n], units.slope[n], units.curvature[n]
             ax, ay, az = gain * ax, gain * ay, gain * az
             gradient[n, 0], gradient[n, 1], gradient[n, 2] = slope * ax, slope * ay, slope * az

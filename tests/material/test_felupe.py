@@ -1,0 +1,72 @@
+"""Homogeneous deformations in FElupe, where the reaction is the material's own stress."""
+
+import numpy as np
+import pytest
+from material_checks import random_model
+
+from envcompress.errors import InputError
+from envcompress.material import Material
+from envcompress.material.felupe import FelupeMaterial
+
+fem = pytest.importorskip("felupe", reason="the felupe extra is not installed")
+
+
+def make_field(kind):
+    if kind == "solid":
+        return fem.FieldContainer([fem.Field(fem.RegionHexahedron(fem.Cube(n=3)), dim=3)])
+    field = fem.FieldPlaneStrain if kind == "plane strain" else fem.Field
+    return fem.FieldContainer([field(fem.RegionQuad(fem.Rectangle(n=3)), dim=2)])
+
+
+def deform(solid, G):
+    """Move the boundary by X ↦ GX, solve for the inside, and return ∫ P = Σ force ⊗ X."""
+    field, X = solid.field, solid.field.region.mesh.points
+    boundary = fem.Boundary(field[0], mask=((X == 0) | (X == 1)).any(axis=1))
+    fixed, free = fem.dof.partition(field, {"all": boundary})
+    moved = X @ (G - np.eye(len(G))).T
+    field[0].values[:] = moved + 0.002 * (X == 0.5).all(axis=1, keepdims=True)
+    result = fem.newtonraphson(
+        items=[solid], dof0=fixed, dof1=free, ext0=moved.ravel()[fixed], tol=1e-11, verbose=False
+    )
+    assert result.iterations <= 5
+    return solid.assemble.vector(field).toarray().reshape(X.shape).T @ X
+
+
+@pytest.mark.parametrize(
+    ("kind", "dim"), [("solid", 3), ("plane strain", 3), ("plane strain", 2), ("plain 2D", 2)]
+)
+def test_patch(kind, dim):
+    material, field = Material(random_model(dim=dim, family=1)), make_field(kind)
+    size = field[0].dim
+    F = np.eye(3)
+    F[:size, :size] = np.array([[1.2, 0.2, 0], [-0.1, 1.1, 0.1], [0.05, 0, 0.9]])[:size, :size]
+    umat = FelupeMaterial(material, {"history": 1.5})
+    W, P, _ = material.evaluate(F[:dim, :dim], history=1.5)
+    reaction = deform(fem.SolidBody(umat, field), F[:size, :size])
+    np.testing.assert_allclose(reaction, P[:size, :size], atol=1e-9)
+    np.testing.assert_allclose(umat.function([*field.extract(), None])[0], W)
+
+
+def test_state_is_fixed_during_a_step_and_moves_after_it():
+    material, F = Material(random_model(dim=2, family=2)), np.diag([1.3, 1.1])
+    umat = FelupeMaterial(
+        material, {"lam": np.full(4, 0.7)}, state={"history": lambda F, P, old: old + F[..., 0, 0]}
+    )
+    solid = fem.SolidBody(umat, make_field("plane strain"))
+    np.testing.assert_array_equal(solid.results.statevars, np.zeros((1, 4, 4)))
+    deform(solid, F)
+    np.testing.assert_allclose(solid.results.statevars, 1.3)
+    stress = umat.gradient([*solid.field.extract(), solid.results.statevars])[0]
+    np.testing.assert_allclose(stress[0, 0], material.stress(F, history=1.3, lam=0.7)[0, 0])
+
+
+def test_mismatches_are_refused():
+    family = Material(random_model(dim=2, family=1))
+    with pytest.raises(InputError, match="history is missing"):
+        FelupeMaterial(family)
+    with pytest.raises(InputError, match="both a parameter and a state"):
+        FelupeMaterial(family, {"history": 1}, {"history": lambda F, P, old: old})
+    with pytest.raises(InputError, match="only plane strain"):
+        FelupeMaterial(family, {"history": 1}).gradient([1.1 * np.eye(3)[..., None, None], None])
+    with pytest.raises(InputError, match="3D model on a 2D mesh"):
+        FelupeMaterial(Material(random_model())).gradient([np.eye(2)[..., None, None], None])

@@ -1,0 +1,202 @@
+import os
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import replace
+
+import material_checks as checks
+import numpy as np
+import pytest
+from material_checks import random_model, random_parameters, random_stretches, rotated
+
+from envcompress.errors import InputError
+from envcompress.kinematics import minors
+from envcompress.material import Material
+from envcompress.material.model_file import Layer
+
+
+@pytest.fixture(
+    params=[(k, d, f) for k in ("ball", "signed") for d in (2, 3) for f in (0, 3)],
+    ids=lambda case: "{} {}D, {} parameters".format(*case),
+)
+def material(request):
+    kind, dim, family = request.param
+    return Material(random_model(kind, dim, family=family, seed=dim + family))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_random_materials_have_every_property(material):
+    checks.check_material(material)
+
+
+@pytest.mark.parametrize("kind", ["ball", "signed"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"family": 2, "rest_energy": 0.7},
+        {"dim": 2, "family": 1, "stress_free": False},
+        {"dim": 2, "rest_energy": None, "beta": 3.0},
+        {"widths": (), "family": 1, "stress_free": False},
+        {"widths": (1, 37, 2, 5), "stress_free": False, "rest_energy": None},
+    ],
+)
+def test_energy_is_its_definition(kind, changes, rng):
+    model = random_model(kind, **changes)
+    nu, parameters = random_stretches(model, 500, rng, 3), random_parameters(model, 500, rng)
+    expected = checks.reference_energy(model, nu, **parameters)
+    tolerance = 1e-10 if model.stress_free else 1e-14  # The reference's pressure is a difference.
+    actual = Material(model).energy(rotated(nu, rng), **parameters)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
+def test_the_checks_notice_a_network_that_is_not_convex():
+    model = random_model()
+    model.layers[-1].hidden[:] *= -1
+    for check in (checks.check_convexity, checks.check_ellipticity, checks.check_monotonicity):
+        with pytest.raises(AssertionError):
+            check(Material(model))
+
+
+def test_one_unit_is_softplus_to_round_off():
+    none, det = np.empty((1, 0)), np.array([[0.0, 0.0, 1.0]])
+    first = Layer(none, det, np.zeros(1), none, none)
+    last = Layer(np.ones((1, 1)), 0 * det, np.zeros(1), none, none)
+    model = random_model("signed", 2, stress_free=False, rest_energy=None, beta=1.0)
+    nu = np.stack([np.linspace(-800, 800, 100_001), np.ones(100_001)], axis=-1)
+    W, P, A = Material(replace(model, layers=(first, last))).evaluate(nu[:, None] * np.eye(2))
+    t = minors(nu)[:, -1]
+    up, down = np.exp(-np.logaddexp(0, -t)), np.exp(-np.logaddexp(0, t))
+    for actual, expected in (
+        (W, np.logaddexp(0, t)),
+        (P[:, 0, 0], up),
+        (A[:, 0, 0, 0, 0], up * down),
+    ):
+        np.testing.assert_allclose(actual, expected, rtol=1e-15, atol=3e-16)
+
+
+def test_the_identity_is_free_of_stress_and_energy(material, rng):
+    Q = checks.rotations(material.dim, 50, rng)
+    W, P, _ = material.evaluate(Q, **random_parameters(material.model, 50, rng))
+    assert max(np.abs(W).max(), np.abs(P).max()) < 1e-13
+
+
+def test_results_do_not_depend_on_the_batch_or_the_method(material, rng):
+    F = rotated(random_stretches(material.model, 5000, rng), rng)
+    F[::7], F[3] = np.eye(material.dim), np.nan
+    parameters = random_parameters(material.model, len(F), rng)
+    whole = material.evaluate(F, **parameters)
+    for method, result in zip(("energy", "stress", "tangent"), whole, strict=True):
+        np.testing.assert_array_equal(getattr(material, method)(F, **parameters), result)
+    for n in (0, 1, 3, 4095, 4096, 4999):
+        alone = material.evaluate(F[n], **{name: x[n] for name, x in parameters.items()})
+        for one, result in zip(alone, whole, strict=True):
+            np.testing.assert_array_equal(one, result[n], strict=True)
+
+
+def test_threads_change_no_bit_and_torch_is_never_imported():
+    script = """
+import sys, numba, numpy as np
+from envcompress.material import Material
+from material_checks import random_model
+material = Material(random_model("signed", family=1))
+F = np.random.default_rng(0).standard_normal((10_000, 3, 3))
+threaded = material.tangent(F, history=F[:, 0, 0])
+numba.set_num_threads(1)
+assert (material.tangent(F, history=F[:, 0, 0]) == threaded).all()
+assert "torch" not in sys.modules
+"""
+    environment = os.environ | {"NUMBA_NUM_THREADS": "3", "PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+@pytest.mark.parametrize("shape", [(), (0,), (1,), (17,), (4, 0, 2), (2, 3, 5)])
+def test_any_batch_shape(shape):
+    material = Material(random_model(dim=2, family=1))
+    F = np.broadcast_to([[1, 1], [0, 1]], (*shape, 2, 2))
+    shapes = [each.shape for each in material.evaluate(F, history=1)]
+    assert shapes == [shape, (*shape, 2, 2), (*shape, 2, 2, 2, 2)]
+    assert material.outside(F, history=1).shape == shape
+
+
+def test_any_layout_and_broadcast_parameters(rng):
+    material = Material(random_model("signed", family=2))
+    F, history = rng.standard_normal((3, 3, 900, 8)).T, rng.random(900)
+    F.flags.writeable = False
+    expected = material.stress(F.copy(), history=np.tile(history, (8, 1)), lam=np.ones((8, 900)))
+    np.testing.assert_array_equal(material.stress(F, lam=1, history=history), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_memory_beyond_the_results_is_small(dtype):
+    material = Material(random_model(family=1, widths=(2,)))
+    material.energy(np.eye(3), history=1)
+    F = np.broadcast_to(np.eye(3, dtype=dtype), (500_000, 3, 3))
+    tracemalloc.start()
+    W = material.energy(F, history=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < W.nbytes + F.nbytes / 2
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(
+    ("kind", "constraint"), [("ball", False), ("ball", True), ("signed", True)]
+)
+def test_inverted_points_have_infinite_energy(kind, constraint, dim):
+    material = Material(random_model(kind, dim, det_constraint=constraint))
+    F = np.array([np.diag([first, 1.0, 1.0][:dim]) for first in (-1, 0, 1e-9)])
+    F = np.concatenate([np.zeros((1, dim, dim)), np.ones((1, dim, dim)), F])
+    W, P, A = material.evaluate(F)
+    assert (W[:-1] == np.inf).all() and np.isnan(P[:-1]).all() and np.isnan(A[:-1]).all()
+    assert all(np.isfinite(each[-1]).all() for each in (W, P, A))
+    assert material.outside(F)[:-1].all()
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_input_that_is_not_finite_gives_nan_at_its_point_alone(material, bad, rng):
+    size = material.dim**2
+    F = np.tile(np.eye(material.dim), (size + 2, 1, 1))
+    F.reshape(-1, size)[range(size), range(size)] = bad
+    parameters = random_parameters(material.model, len(F), rng)
+    spoiled = np.arange(len(F)) < size
+    if parameters:
+        parameters["lam"][-1], spoiled[-1] = bad, True
+    for result in material.evaluate(F, **parameters):
+        assert np.isnan(result[spoiled]).all() and np.isfinite(result[~spoiled]).all()
+    np.testing.assert_array_equal(material.outside(F, **parameters), spoiled)
+
+
+def test_outside_knows_the_orbit_of_the_box_and_the_ranges(rng):
+    material = Material(random_model("signed", family=1, box=(0.4, 1.4)))
+    nu = np.array([[0.4, 1.4, 1], [-0.5, -1, 1], [-0.5, 1, 1], [0.39, 1, 1], [1, 1.41, 1]])
+    outside = material.outside(rotated(nu, rng), history=1)
+    assert outside.tolist() == [False, False, True, True, True]
+    outside = material.outside(np.tile(np.eye(3), (4, 1, 1)), history=[0.4, 0.5, 2, 2.1])
+    assert outside.tolist() == [True, False, False, True]
+    lopsided = Material(random_model("signed", 2, box=(-0.5, 2.0)))
+    assert lopsided.outside([np.diag([0.4, -1.9]), np.diag([0.6, -1.9])]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("F", "parameters", "message"),
+    [
+        (np.eye(3), {}, r"history is missing.*\[0.5, 2\]"),
+        (np.eye(3), {"history": 1, "histroy": 1}, "Unknown parameter histroy.*takes history"),
+        (np.eye(3), {"history": [1, 2]}, "one value for each point"),
+        (np.eye(3), {"history": "high"}, "real numbers"),
+        (np.eye(3), {"history": None}, "not None"),
+        (np.eye(2), {"history": 1}, r"shape \(..., 3, 3\)"),
+        (np.ones(3), {"history": 1}, r"shape \(..., 3, 3\)"),
+        (np.eye(3) * 1j, {"history": 1}, "real numbers"),
+    ],
+)
+def test_bad_arguments_are_refused(F, parameters, message):
+    material = Material(random_model(family=1))
+    for method in (material.evaluate, material.outside):
+        with pytest.raises(InputError, match=message):
+            method(F, **parameters)
