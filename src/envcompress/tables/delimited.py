@@ -1,6 +1,7 @@
 """The rows of a text table, gathered into columns of text."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -13,6 +14,7 @@ from envcompress.tables.header import MAX_COLUMNS, MAX_TITLE_LINES, Header, find
 from envcompress.tables.numerals import Cells
 from envcompress.tables.table import Table
 
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _BLOCK = 200_000  # cells held as Python strings at a time
 
 
@@ -32,6 +34,7 @@ def read_delimited(path: Path, lines: Iterator[str], notes: tuple[str, ...] = ()
         np.strings.strip(np.concatenate([block[i::width] for block in blocks]))
         for i in range(width)
     )
+    _refuse_totals(path, columns, rows)
     return Table(path, header.names, columns, np.array(rows, dtype=np.intp), notes)
 
 
@@ -46,7 +49,8 @@ def _blocks(path: Path, lines: Iterable[str], header: Header, rows: list[int]) -
             start, end = end + 1, header.line + reader.line_num
             if end > start:
                 _require_closed_quote(path, row, start, header)
-            if len(row) != width or row[0][:1] in "#%/\t\u00a0\x1a" or row[0] == names[0]:
+            # An empty first cell is "in" the string too.
+            if len(row) != width or row[0][:1] in "#%/\t\u00a0" or row[0] == names[0]:
                 if _is_filler(row, names):
                     continue
                 row = _fitted(path, row, start, header)
@@ -60,13 +64,24 @@ def _blocks(path: Path, lines: Iterable[str], header: Header, rows: list[int]) -
     yield np.array(cells, dtype=StringDType())
 
 
+def _refuse_totals(path: Path, columns: tuple[Cells, ...], rows: list[int]) -> None:
+    """Sums and means at the foot of a spreadsheet would pass for points."""
+    for cells in columns:
+        for cell, number in zip(cells[-5:], rows[-5:], strict=True):
+            if _TOTAL.fullmatch(cell) and not _TOTAL.fullmatch(cells[0]):
+                raise InputError(
+                    f"{path}, row {number}: {cell!r} marks a summary of the rows above. "
+                    "Remove the row, or relabel it if it is a point."
+                )
+
+
 def _is_filler(row: list[str], names: list[str]) -> bool:
-    """An empty row, a comment, or the header again. A spreadsheet's #N/A is none of these."""
+    """An empty row, a comment, a code fence or the header again; but not a spreadsheet's #N/A."""
     cells = [cell.strip().strip("\x1a") for cell in row]
     if not any(cells) or cells[: len(names)] == names:
         return True
     mark = cells[0].partition(" ")[0]
-    return mark in ("#", "%", "//") or (mark[:1] in ("#", "%") and len(row) != len(names))
+    return mark in ("#", "%", "//", "```") or (mark[:1] in ("#", "%") and len(row) != len(names))
 
 
 def _fitted(path: Path, row: list[str], number: int, header: Header) -> list[str]:

@@ -11,6 +11,7 @@ from envcompress.tables.table import Table
 
 MAX_BYTES = 2**31
 
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,11 +29,7 @@ def read_table(path: Path | str) -> Table:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    table = (
-        read_archive(path, data, MAX_BYTES)
-        if data[:2] == b"PK" and data[2:3] < b"\x09"
-        else _read_text(path, data)
-    )
+    table = read_archive(path, data, MAX_BYTES) if data.startswith(_ZIP) else _read_text(path, data)
     if not len(table):
         raise InputError(f"{path} names its columns, but has no row of numbers.")
     return table
@@ -59,6 +56,6 @@ def _encoding(path: Path, data: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
+    if even + odd > 4 + len(start) / 1000:
         raise InputError(f"{path} is neither text nor an NPZ archive. Save it as CSV.")
     return "utf-8-sig"

@@ -1,0 +1,71 @@
+"""What training cost: the error against time, and the ratios of the two networks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from envcompress.report import paper
+from envcompress.report.figures.style import COLOURS, finite_range, light_grid, panels
+from envcompress.report.setups import NETWORKS, Setup
+from envcompress.report.speedup import Speedup
+from envcompress.report.statistics import power_of_ten
+
+
+def convergence(setup: Setup) -> Figure:
+    """The validation MSE of every run, against seconds and against steps."""
+    figure, grid = panels(1, 2, 3.0, top=0.15, wspace=0.2)
+    histories = [run.history["val_mse"] for runs in setup.runs.values() for run in runs]
+    with np.errstate(all="ignore"):
+        low, high = finite_range(*map(np.log10, histories))
+    low, high = np.floor(low), np.floor(high) + 1
+    decades = np.arange(low, high + 1, np.ceil((high - low) / 7))
+    labels = {"seconds": "training time (s)", "steps": "optimiser steps"}
+    for axes, (cost, label) in zip(grid[0], labels.items(), strict=True):
+        for kind, runs in setup.runs.items():
+            for i, run in enumerate(runs):
+                with np.errstate(all="ignore"):
+                    digits = np.log10(run.history["val_mse"])
+                axes.plot(
+                    run.history[cost],
+                    digits,
+                    ".-" if len(digits) < 30 else "-",
+                    color=COLOURS[kind],
+                    linewidth=1,
+                    alpha=max(len(runs) ** -0.4, 0.3),
+                    label=None if i else NETWORKS[kind],
+                )
+        # Decades by hand: a log axis typesets its labels as mathematics, which is slow.
+        axes.set_yticks(decades, [power_of_ten(int(decade)) for decade in decades])
+        axes.set(xlabel=label, ylabel="validation MSE", xlim=(0, None), ylim=(low, high))
+        axes.locator_params(axis="x", nbins=5)
+        light_grid(axes)
+    grid[0, 0].legend(loc="upper right", frameon=False)
+    return figure
+
+
+def ratios(speedups: Sequence[Speedup]) -> Figure:
+    """Each setup's three ratios with their standard errors, over the paper's range."""
+    figure, grid = panels(1, 1, 3.4, top=0.45)
+    axes, places = grid[0, 0], np.arange(len(speedups))
+    axes.axhspan(*paper.SPEEDUP_RANGE, color="#f4f1e4", label="The paper's range, in seconds")
+    axes.axhline(1, color="0.4", linewidth=0.8)
+    series = (
+        ("Seconds", "o", "0.1", [speedup.seconds for speedup in speedups]),
+        ("Steps", "s", "#009e73", [speedup.steps for speedup in speedups]),
+        ("Time to equal error", "D", "#cc79a7", [each.time_to_equal_error for each in speedups]),
+    )
+    for shift, (label, marker, colour, values) in enumerate(series, start=-1):
+        mean, error = np.array(values).T
+        axes.errorbar(places + 0.15 * shift, mean, error, fmt=marker, color=colour, label=label)
+    means = np.array([value.mean for *_, values in series for value in values])
+    low, high = finite_range(means, np.array([1.0, *paper.SPEEDUP_RANGE]))
+    axes.set(xlabel="setup", ylabel="Φ (signed) / Υ (ball)", xlim=(-0.6, len(places) - 0.4))
+    axes.set(yscale="log", ylim=(low / 1.5, high * 1.5))
+    axes.set_xticks(places, [str(speedup.setup.number) for speedup in speedups])
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    figure.legend(loc="upper center", ncols=4, frameon=False)
+    return figure

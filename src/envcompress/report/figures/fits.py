@@ -1,0 +1,36 @@
+"""What the figures draw: one network's samples, seed by seed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.report.samples import Curves, Samples
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The seeds of one network in one setup."""
+
+    settings: Mapping[str, Any]
+    seeds: Sequence[Samples]
+
+    @property
+    def kind(self) -> str:
+        """Either "ball" or "signed"."""
+        return self.settings["model"]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether training saw the group mean, and not the network itself."""
+        return self.settings.get("symmetry") == "exact" and self.settings.get("group") != "none"
+
+    def as_trained(self, curves: Curves) -> Array:
+        """The function whose loss was minimised."""
+        return curves.material if self.is_exact else curves.network
+
+    def over_seeds(self, quantity: Callable[[Samples], Array]) -> Array:
+        """The quantity for each seed, along a new first axis."""
+        return np.stack([quantity(samples) for samples in self.seeds])

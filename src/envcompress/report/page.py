@@ -1,0 +1,148 @@
+"""report.html, and the folder of figures and tables beside it."""
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from envcompress.atomic import replacing, write_text
+from envcompress.errors import InputError
+from envcompress.report import paper
+from envcompress.report.figures.costs import convergence, ratios
+from envcompress.report.figures.fits import Fit
+from envcompress.report.figures.sections import sections
+from envcompress.report.figures.slices import error_maps, surfaces
+from envcompress.report.runs import Absence, find_runs, read_settings
+from envcompress.report.samples import read_samples
+from envcompress.report.setups import NETWORKS, Setup, group_runs
+from envcompress.report.sheets import absence_sheet, label, result_sheets, speedup_sheet
+from envcompress.report.speedup import speedups
+from envcompress.report.statistics import spread
+from envcompress.tables import write_table
+
+MAX_DRAWN_SETUPS = 12
+
+_DPI = 130
+_OWN_FILE = re.compile(
+    r"(setup\d+_)?(surfaces|errors|sections|convergence|speedup)\.(png|pdf)"
+    r"|(table1|material|loss_terms|runs|speedup|left_out)\.csv"
+)
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """A saved figure: the stem of its files, and its PNG in base 64."""
+
+    stem: str
+    png: str
+
+
+@dataclass(frozen=True)
+class _Gallery:
+    setup: Setup
+    fits: Sequence[Fit]
+    pictures: dict[str, _Picture]
+
+
+def run_figures(run_dir: Path) -> dict[str, Figure]:
+    """The surfaces and the error maps of one run, which need not have finished."""
+    fits = [Fit(read_settings(Path(run_dir)), [read_samples(Path(run_dir))])]
+    return {"surfaces": surfaces(fits), "errors": error_maps(fits)}
+
+
+def write_report(directory: Path) -> Path:
+    """Report on a run, or on all runs below a folder. Returns the path of the page."""
+    directory = Path(directory)
+    folder, page = directory / "report", directory / "report.html"
+    runs, absences = find_runs(directory)
+    setups = group_runs(runs)
+    drawn = _setups_to_draw(setups)
+    galleries = [
+        _gallery(setup, folder, f"setup{setup.number}_" * (len(setups) > 1), absences)
+        for setup in tqdm(drawn, "Figures", unit="setup", leave=False, disable=len(drawn) < 3)
+    ]
+    compared = speedups(setups)
+    ratio_picture = _save(ratios(compared), folder, "speedup") if len(compared) > 1 else None
+    sheets = result_sheets(setups)
+    sheets |= {"speedup": speedup_sheet(compared), "left_out": absence_sheet(absences)}
+    sheets = {name: sheet for name, sheet in sheets.items() if sheet.rows}
+    for name, sheet in sheets.items():
+        write_table(sheet.csv_columns(), folder / f"{name}.csv")
+    text = _template().render(
+        title=directory.resolve().name,
+        runs=runs,
+        setups=setups,
+        sheets=sheets,
+        galleries=galleries,
+        speedups=compared,
+        ratio_picture=ratio_picture,
+    )
+    # A folder's name need not be valid Unicode.
+    write_text(page, text.encode(errors="replace").decode())
+    _remove_stale_files(folder, text)
+    return page
+
+
+def _setups_to_draw(setups: list[Setup]) -> list[Setup]:
+    """All; or of a large search, the paper's and the most accurate."""
+
+    def rank(setup: Setup) -> tuple[bool, float]:
+        runs = (run for seeds in setup.runs.values() for run in seeds)
+        return not setup.is_papers, spread(run.metrics["validation.mse"] for run in runs).mean
+
+    return sorted(sorted(setups, key=rank)[:MAX_DRAWN_SETUPS], key=lambda setup: setup.number)
+
+
+def _gallery(setup: Setup, folder: Path, prefix: str, absences: list[Absence]) -> _Gallery:
+    """Draw a setup. A run whose samples cannot be read is added to `absences`."""
+    fits = []
+    for runs in setup.runs.values():
+        seeds = []
+        for run in runs:
+            try:
+                seeds.append(read_samples(run.folder))
+            except InputError:
+                reason = "samples.npz is missing or damaged. The tables include this run."
+                absences.append(Absence(run.name, "not drawn", reason))
+        if seeds:
+            fits.append(Fit(runs[0].settings, seeds))
+    drawings = {"surfaces": surfaces, "errors": error_maps, "sections": sections} if fits else {}
+    figures = {name: draw(fits) for name, draw in drawings.items()}
+    figures["convergence"] = convergence(setup)
+    pictures = {name: _save(figure, folder, prefix + name) for name, figure in figures.items()}
+    return _Gallery(setup, fits, pictures)
+
+
+def _save(figure: Figure, folder: Path, stem: str) -> _Picture:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_DPI)
+    with replacing(folder / f"{stem}.png") as scratch:
+        scratch.write_bytes(png.getvalue())
+    with replacing(folder / f"{stem}.pdf") as scratch:
+        figure.savefig(scratch, dpi=_DPI, metadata={"CreationDate": None})
+    return _Picture(stem, base64.b64encode(png.getvalue()).decode())
+
+
+def _remove_stale_files(folder: Path, page: str) -> None:
+    """Those of an earlier report, to which the page no longer links."""
+    for path in folder.iterdir():
+        if _OWN_FILE.fullmatch(path.name) and f'href="report/{path.name}"' not in page:
+            path.unlink(missing_ok=True)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"label": label, "networks": NETWORKS, "paper": paper}
+    return environment.get_template("page.html.jinja")

@@ -1,0 +1,152 @@
+"""The runs in a folder: those that finished, and what became of the others."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.errors import InputError
+from envcompress.report.sweep_plan import jobs_never_started
+
+_SPLIT = ("loss", "mse", "sym", "ineq", "stress", "max_error")
+_REQUIRED = ("train.loss", "train.mse", "validation.loss", "validation.mse", "steps", "seconds")
+METRICS = (
+    *(f"{split}.{term}" for split in ("train", "validation") for term in _SPLIT),
+    *(f"material.{name}" for name in ("mse", "max_error", "relative_rms", "stress_error")),
+    *("ball_gap.largest", "ball_gap.relative", "parameter_count", "epochs", "best_epoch"),
+    *("steps", "seconds", "data_seconds", "threads"),
+)
+_HISTORY = ("steps", "seconds", "val_mse")
+_MARKS_OF_A_JOB = ("metrics.json", "job.json", ".hydra")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished run. `metrics` has each of METRICS, NaN where it was not measured."""
+
+    folder: Path
+    name: str
+    settings: Mapping[str, Any]
+    overrides: tuple[str, ...]
+    metrics: Mapping[str, float]
+    history: Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Absence:
+    """A job that a report leaves out."""
+
+    name: str
+    status: str
+    reason: str
+
+
+def find_runs(directory: Path) -> tuple[list[Run], list[Absence]]:
+    """Every job at or below `directory`. Of runs that repeat one experiment, the last counts."""
+    if not directory.is_dir():
+        raise InputError(f"{directory} is not a folder. Give the folder of a run or of a sweep.")
+    folders = list(_folders(directory))
+    jobs = [folder for folder in folders if _is_job(folder)]
+    outcomes = [_outcome(folder, _name(folder, directory)) for folder in jobs]
+    runs = [outcome for outcome in outcomes if isinstance(outcome, Run)]
+    absences = [outcome for outcome in outcomes if isinstance(outcome, Absence)]
+    for sweep in (folder for folder in folders if (folder / "multirun.yaml").is_file()):
+        started = [folder for folder in jobs if folder.is_relative_to(sweep)]
+        finished = [run.overrides for run in runs if run.folder.is_relative_to(sweep)]
+        for job, status, reason in jobs_never_started(sweep, started, finished):
+            prefix = "" if sweep == directory else f"{_name(sweep, directory)}: "
+            absences.append(Absence(prefix + job, status, reason))
+    if not runs and not absences:
+        raise InputError(f"{directory} holds no run. Give the folder of a run or of a sweep.")
+    latest = {_experiment(run): run for run in sorted(runs, key=_finish_time)}
+    for run in runs:
+        if (twin := latest[_experiment(run)]) is not run:
+            absences.append(Absence(run.name, "repeated", f"{twin.name} is the same, and later."))
+    return [run for run in runs if latest[_experiment(run)] is run], absences
+
+
+def read_settings(folder: Path) -> Mapping[str, Any]:
+    """The settings of a run, finished or not."""
+    path = folder / "metrics.json"
+    path = path if path.exists() else folder / "job.json"
+    try:
+        return _checked_settings(json.loads(path.read_bytes()), ("model",))
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is missing or damaged. Give the folder of a run.") from None
+
+
+def _folders(directory: Path) -> Iterator[Path]:
+    for parent, children, files in os.walk(directory):
+        yield Path(parent)
+        is_leaf = _is_job(Path(parent)) and "multirun.yaml" not in files
+        visible = (name for name in children if name != "earlier" and not name.startswith("."))
+        children[:] = [] if is_leaf else sorted(visible, key=lambda name: (len(name), name))
+
+
+def _is_job(folder: Path) -> bool:
+    return any(os.path.lexists(folder / mark) for mark in _MARKS_OF_A_JOB)
+
+
+def _name(folder: Path, directory: Path) -> str:
+    return (
+        folder.resolve().name if folder == directory else folder.relative_to(directory).as_posix()
+    )
+
+
+def _experiment(run: Run) -> tuple[str, str]:
+    return run.settings["variant"], str(run.settings.get("seed"))
+
+
+def _finish_time(run: Run) -> float:
+    return (run.folder / "metrics.json").stat().st_mtime
+
+
+def _outcome(folder: Path, name: str) -> Run | Absence:
+    if not (folder / "metrics.json").exists():
+        return _unfinished(folder, name)
+    try:
+        document = json.loads((folder / "metrics.json").read_bytes())
+        settings = _checked_settings(document, ("model", "variant", "cell"))
+        metrics = {path: _metric(document, path) for path in METRICS}
+        history = {
+            key: np.array([epoch[key] for epoch in document["history"]], dtype=np.float64)
+            for key in _HISTORY
+        }
+        return Run(folder, name, settings, tuple(map(str, document["overrides"])), metrics, history)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        reason = f"metrics.json cannot be read ({type(error).__name__}: {error})."
+        return Absence(name, "damaged", reason)
+
+
+def _checked_settings(document: Any, texts: tuple[str, ...]) -> dict[str, Any]:
+    settings = dict(document["settings"])
+    if settings["model"] not in ("ball", "signed"):
+        raise ValueError(f"the model is {settings['model']!r}")
+    return settings | {key: str(settings[key]) for key in texts}
+
+
+def _metric(document: Any, path: str) -> float:
+    value = document
+    for key in path.split("."):
+        value = None if value is None else value.get(key)
+    if value is None and path in _REQUIRED:
+        raise KeyError(path)
+    if value is None:
+        return math.nan
+    return value if isinstance(value, int) else float(value)
+
+
+def _unfinished(folder: Path, name: str) -> Absence:
+    try:
+        job = dict(json.loads((folder / "job.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return Absence(name, "unfinished", "It has not begun to train. See its log.")
+    if job.get("status") == "failed":
+        return Absence(name, "failed", str(job.get("message") or "See its log.")[:2000])
+    return Absence(name, "unfinished", "It is still running, or was interrupted.")

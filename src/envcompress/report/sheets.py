@@ -1,0 +1,165 @@
+"""The report's tables, each as text for the page and as numbers for a CSV file."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from envcompress.report import paper
+from envcompress.report.runs import METRICS, Absence
+from envcompress.report.setups import NETWORKS, Setup
+from envcompress.report.speedup import Speedup
+from envcompress.report.statistics import Spread, percent, plain, scientific, spread
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` names it in a row and in the CSV file. A column with a `form` holds a Spread."""
+
+    key: str
+    title: str
+    form: Callable[[Spread], str] | None = None
+
+    def text(self, row: Row) -> str:
+        """The cell as the page shows it."""
+        if self.form:
+            return self.form(row.get(self.key, Spread(math.nan)))
+        return str(row.get(self.key, ""))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table. `deviation` ends the name of the CSV column for the number after each ±."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    deviation: str = "std"
+
+    def csv_columns(self) -> dict[str, Any]:
+        """The columns at full precision, with empty cells for what was not measured."""
+        columns: dict[str, Any] = {}
+        for column in self.columns:
+            name = column.key.replace(".", "_")
+            if column.form:
+                cells = [row.get(column.key, Spread(math.nan)) for row in self.rows]
+                columns[name], columns[f"{name}_{self.deviation}"] = zip(*cells, strict=True)
+            else:
+                columns[name] = [row.get(column.key) for row in self.rows]
+        return {
+            name: np.array([cell if cell == cell else None for cell in cells], dtype=object)
+            for name, cells in columns.items()
+        }
+
+
+_WHICH = (Column("setup", "Setup"), Column("network", "Network"), Column("seeds", "Seeds"))
+_TABLE_1 = (
+    Column("train.loss", "Loss, training", scientific),
+    Column("validation.loss", "Loss, validation", scientific),
+    Column("train.mse", "MSE, training", scientific),
+    Column("validation.mse", "MSE, validation", scientific),
+    Column("epochs", "Epochs", plain),
+    Column("seconds", "Time (s)", plain),
+)
+_MATERIAL = (
+    Column("material.mse", "MSE", scientific),
+    Column("material.max_error", "Largest error", scientific),
+    Column("material.relative_rms", "RMS error / range", percent),
+    Column("material.stress_error", "Stress error", percent),
+    Column("ball_gap.largest", "Ball gap", scientific),
+    Column("ball_gap.relative", "Ball gap / range", percent),
+)
+_TERMS = (
+    Column("validation.sym", "Symmetry", scientific),
+    Column("validation.ineq", "Inequality", scientific),
+    Column("validation.stress", "Stress", scientific),
+    Column("validation.max_error", "Largest error", scientific),
+    Column("steps", "Steps", plain),
+    Column("parameter_count", "Parameters", lambda count: plain(Spread(count.mean))),
+)
+_SPEEDUP = (
+    Column("setup", "Setup"),
+    Column("ball_seconds", "Υ (s)", lambda seconds: plain(Spread(seconds.mean))),
+    Column("signed_seconds", "Φ (s)", lambda seconds: plain(Spread(seconds.mean))),
+    Column("ratio_seconds", "Φ/Υ, seconds", plain),
+    Column("ratio_steps", "Φ/Υ, steps", plain),
+    Column("ratio_time_to_equal_error", "Φ/Υ, time to equal error", plain),
+    Column("equal_error", "Equal error (MSE)", scientific),
+)
+_PUBLISHED = "as published"
+
+
+def result_sheets(setups: Sequence[Setup]) -> dict[str, Sheet]:
+    """Means over seeds by the name of their file, and each run's own numbers."""
+    measured, with_published = [], []
+    for setup in setups:
+        for kind, runs in setup.runs.items():
+            row: dict[str, Any] = {key: spread(run.metrics[key] for run in runs) for key in METRICS}
+            row |= {"setup": label(setup), "network": NETWORKS[kind], "seeds": len(runs)}
+            measured.append(row)
+            with_published += [_published(kind), row] if setup.is_papers else [row]
+    return {
+        "table1": Sheet(_WHICH + _TABLE_1, with_published),
+        "material": Sheet(_WHICH + _MATERIAL, measured),
+        "loss_terms": Sheet(_WHICH + _TERMS, measured),
+        "runs": _runs(setups),
+    }
+
+
+def speedup_sheet(speedups: Sequence[Speedup]) -> Sheet:
+    """A row for each setup, under the paper's where it is the paper's."""
+    rows: list[Row] = []
+    for speedup in speedups:
+        setup = speedup.setup
+        if setup.is_papers:
+            ball, signed = (paper.TABLE_1[kind]["seconds"][0] for kind in NETWORKS)
+            published = {
+                "ball_seconds": ball,
+                "signed_seconds": signed,
+                "ratio_seconds": signed / ball,
+            }
+            numbers = {key: Spread(value) for key, value in published.items()}
+            rows.append({"setup": _PUBLISHED, "published": True, **numbers})
+        row = {
+            "setup": label(setup),
+            "ratio_seconds": speedup.seconds,
+            "ratio_steps": speedup.steps,
+            "ratio_time_to_equal_error": speedup.time_to_equal_error,
+            "equal_error": Spread(speedup.equal_error),
+        }
+        for kind, runs in setup.runs.items():
+            mean, deviation = spread(run.metrics["seconds"] for run in runs)
+            row[f"{kind}_seconds"] = Spread(mean, deviation / math.sqrt(len(runs)))
+        rows.append(row)
+    return Sheet(_SPEEDUP, rows, deviation="standard_error")
+
+
+def absence_sheet(absences: Sequence[Absence]) -> Sheet:
+    """The jobs that the report leaves out."""
+    columns = (Column("name", "Job"), Column("status", "Status"), Column("reason", "Reason"))
+    return Sheet(columns, [vars(absence) for absence in absences])
+
+
+def label(setup: Setup) -> str:
+    """A setup as tables and headings call it."""
+    return f"{setup.number}. {setup.name}"
+
+
+def _published(kind: str) -> Row:
+    row = {"setup": _PUBLISHED, "network": NETWORKS[kind], "seeds": paper.SEEDS, "published": True}
+    return row | {key: Spread(*value) for key, value in paper.TABLE_1[kind].items()}
+
+
+def _runs(setups: Sequence[Setup]) -> Sheet:
+    rows = [
+        {"run": run.name, "setup": setup.number, **run.settings, **run.metrics}
+        | {"overrides": " ".join(run.overrides)}
+        for setup in setups
+        for runs in setup.runs.values()
+        for run in runs
+    ]
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return Sheet([Column(key, key) for key in keys], rows)
