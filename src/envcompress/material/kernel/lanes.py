@@ -20,12 +20,10 @@ WIDTH = 16
 Lanes = Any
 """In annotations: WIDTH floats, or an array of such. They exist only in compiled code."""
 
-# Only the kernel's entry point is cached: its machine code holds all that it calls.
-compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-inlined = numba.njit(
-    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-)
-
+# Only the kernel's entry point is cached or called from Python: its code holds all that it calls.
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(**_OPTIONS)
+inlined: Any = numba.njit(**_OPTIONS, forceinline=True)
 _intrinsic: Any = numba.extending.intrinsic  # Its callers do not pass the `typing` argument.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
