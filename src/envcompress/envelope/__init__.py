@@ -1,0 +1,7 @@
+"""Polyconvex envelopes of isotropic energies: on a given lattice, or to a given tolerance."""
+
+from envcompress.envelope.lattice import Lattice
+from envcompress.envelope.result import Envelope
+from envcompress.envelope.solve import polyconvex_envelope
+
+__all__ = ["Envelope", "Lattice", "polyconvex_envelope"]

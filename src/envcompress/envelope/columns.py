@@ -1,0 +1,66 @@
+"""The columns of the envelope's linear program, in coordinates centred on the point ν.
+
+The constraint Σ ξᵢ (1, m(νᵢ)) = (1, m(ν)) is the same as Σ ξᵢ (1, m(νᵢ − ν)) = (1, 0, …, 0), which
+is better conditioned. Row r holds the product of the components whose bits are set in r. A dual
+vector y is then a plane in the minors with value y[0] and gradient (y[1], y[2], y[4]) at ν.
+"""
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.envelope.compiled import kernel, vector_kernel
+
+
+@kernel
+def fill_columns(columns: Array, points: Array, count: int, nu: Array) -> None:
+    """Set columns[:, j] = (1, m(points[j] − ν)) for j < count."""
+    for j in range(count):
+        columns[0, j] = 1.0
+    for axis in range(len(nu)):
+        bit = 1 << axis
+        for j in range(count):
+            columns[bit, j] = points[j, axis] - nu[axis]
+        for row in range(1, bit):
+            for j in range(count):
+                columns[bit + row, j] = columns[row, j] * columns[bit, j]
+
+
+@kernel
+def height(plane: Array, nu: Array, point: Array) -> float:
+    """y · (1, m(point − ν))."""
+    a, b = point[0] - nu[0], point[1] - nu[1]
+    result = plane[0] + plane[1] * a + (plane[2] + plane[3] * a) * b
+    if len(nu) == 3:
+        result += (plane[4] + plane[5] * a + (plane[6] + plane[7] * a) * b) * (point[2] - nu[2])
+    return result
+
+
+@vector_kernel
+def reduce_costs(reduced: Array, columns: Array, costs: Array, count: int, plane: Array) -> None:
+    """Set reduced[j] = costs[j] − y · columns[:, j], the height of column j above the plane."""
+    for j in range(count):
+        reduced[j] = costs[j]
+    for row in range(len(plane)):
+        coefficient = plane[row]
+        for j in range(count):
+            reduced[j] -= coefficient * columns[row, j]
+
+
+def plane_gradient(planes: Array) -> Array:
+    """The gradient at ν of each plane."""
+    dim = planes.shape[-1].bit_length() - 1
+    return planes[..., 1 << np.arange(dim)]
+
+
+@kernel
+def residuals(nu: Array, points: Array, weights: Array) -> Array:
+    """Σ ξᵢ (1, m(νᵢ − ν)) − (1, 0, …, 0) for each mixture."""
+    count, rows = weights.shape
+    result, columns = np.empty((count, rows)), np.empty((rows, rows))
+    for n in range(count):
+        fill_columns(columns, points[n], rows, nu[n])
+        for r in range(rows):
+            result[n, r] = -1.0 if r == 0 else 0.0
+            for j in range(rows):
+                result[n, r] += columns[r, j] * weights[n, j]
+    return result

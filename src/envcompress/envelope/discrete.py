@@ -1,0 +1,90 @@
+"""The envelope on a lattice: the linear program SVPC LP, with every answer checked."""
+
+from functools import cached_property
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.energies.energy import format_point
+from envcompress.envelope.columns import plane_gradient, residuals
+from envcompress.envelope.cost import Cost
+from envcompress.envelope.gradient import checked_gradient
+from envcompress.envelope.highs import solve_with_highs
+from envcompress.envelope.lattice import nodes_at, tabulate
+from envcompress.envelope.pricing import Hulls, lower_hulls
+from envcompress.envelope.result import Envelope, infinite_envelope
+from envcompress.envelope.sifting import Solutions, sift
+from envcompress.errors import ConvergenceError
+
+_TOLERANCE = 2e-9
+
+
+class LatticeProgram:
+    """min Σ ξᵢ Φ(νᵢ) over ξ ≥ 0 with Σ ξᵢ (1, m(νᵢ)) = (1, m(ν)), and the νᵢ on a lattice."""
+
+    def __init__(self, cost: Cost, axis: Array) -> None:
+        self.cost, self.axis, self.dim = cost, axis, cost.energy.dim
+        self.table = tabulate(cost, axis, self.dim)
+        self.hulls = lower_hulls(axis, self.table)
+
+    def __call__(self, nu: Array) -> Envelope:
+        """The envelope of the cost at points (n, d), fastest if each is near the one before."""
+        own_cost = self.cost(nu)
+        penalty = 1e7 * (1 + np.abs(own_cost[np.isfinite(own_cost)]).max(initial=0))
+        solutions = sift(self.hulls, self.table, nu, penalty)
+        value, error = self._certify(nu, solutions)
+        failed = np.flatnonzero(np.isinf(error))
+        infeasible = failed[self._separated(nu[failed])] if len(failed) else failed
+        for n in np.setdiff1d(failed, infeasible):
+            value[n], error[n] = self._solve_again(nu, solutions, n)
+
+        envelope = infinite_envelope(nu)
+        finite = np.isfinite(error)
+        envelope.value[finite], envelope.error[finite] = value[finite], error[finite]
+        envelope.points[finite] = solutions.points[finite]
+        envelope.weights[finite] = solutions.weights[finite]
+        touching = own_cost <= value + _TOLERANCE
+        slopes = plane_gradient(solutions.planes)
+        # On the lattice's edge nothing bounds the plane's slope from outside.
+        slopes[np.abs(nu).max(axis=1) >= self.axis[-1]] = np.nan
+        envelope.gradient[finite] = checked_gradient(
+            self.cost, nu[finite], slopes[finite], touching[finite], self.axis[1] - self.axis[0]
+        )
+        return envelope
+
+    def _certify(self, nu: Array, solutions: Solutions) -> tuple[Array, Array]:
+        """The mixtures' costs, and their distances to the dual bound: `inf` if a check fails."""
+        points, weights, costs, planes, depths = solutions
+        residual = np.abs(residuals(nu, points, weights))
+        with np.errstate(invalid="ignore", over="ignore"):
+            value = (weights * costs).sum(axis=1)
+            error = np.abs(value - planes[:, 0]) + depths + (np.abs(planes) * residual).sum(axis=1)
+        verified = (weights >= 0).all(axis=1) & (residual <= _TOLERANCE).all(axis=1)
+        verified &= error <= _TOLERANCE * (1 + np.abs(value))
+        return value, np.where(verified, error, np.inf)
+
+    def _separated(self, nu: Array) -> np.ndarray:
+        """Whether a plane parts m(ν) from all finite nodes, which proves the envelope infinite."""
+        solutions = sift(self._domain[0], self._domain[1], nu, 1.0)
+        return solutions.planes[:, 0] - solutions.depths > 1e-11
+
+    @cached_property
+    def _domain(self) -> tuple[Hulls, Array]:
+        indicator = np.where(np.isfinite(self.table), 0.0, np.inf)
+        return lower_hulls(self.axis, indicator), indicator
+
+    def _solve_again(self, nu: Array, solutions: Solutions, n: int) -> tuple[float, float]:
+        """Replace solution n by that of HiGHS, and return its value and error."""
+        finite = np.flatnonzero(np.isfinite(self.table))
+        nodes = nodes_at(self.axis, self.dim, finite)
+        second = solve_with_highs(nodes, self.table.ravel()[finite], nu[n])
+        if second is not None:
+            (value,), (error,) = self._certify(nu[[n]], second)
+            if np.isfinite(error):
+                for field, replacement in zip(solutions, second, strict=True):
+                    field[n] = replacement[0]
+                return value, error
+        raise ConvergenceError(
+            f"Neither the simplex method nor HiGHS gave an answer at nu = {format_point(nu[n])} "
+            "that passed its check. Try a smaller lattice, or give tol in place of a lattice."
+        )

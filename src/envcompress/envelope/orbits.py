@@ -1,0 +1,74 @@
+"""Solve once for each orbit of Π(d), in batches on threads, and map the answers back."""
+
+from collections.abc import Callable
+
+import numpy as np
+from tqdm import tqdm
+
+from envcompress import groups
+from envcompress.arrays import Array
+from envcompress.envelope.cost import Cost
+from envcompress.envelope.result import Envelope, infinite_envelope
+from envcompress.parallel import threaded_map
+
+_BATCH = 512
+_PATIENCE_SECONDS = 2.0
+
+
+def solve_by_orbits(
+    solver: Callable[[Array], Envelope], cost: Cost, nu: Array, progress: bool | None
+) -> Envelope:
+    """The envelope of the energy at ν (..., d), from a solver for its cost at canonical points."""
+    flat = nu.reshape(-1, nu.shape[-1])
+    envelope = infinite_envelope(flat)
+    order, starts = _sort_into_orbits(flat, cost.energy.det_constraint)
+
+    def solve_batch(first: int) -> int:
+        bounds = starts[first : first + _BATCH + 1]
+        members = order[bounds[0] : bounds[-1]]
+        representatives, symmetries = groups.canonical(flat[members])
+        distinct = representatives[bounds[:-1] - bounds[0]]
+        solved = solver(distinct)
+        points, weights = _tidy_mixtures(distinct, solved)
+        source = np.repeat(np.arange(len(distinct)), np.diff(bounds))
+        envelope.value[members] = cost.offset + cost.scale * solved.value[source]
+        envelope.error[members] = cost.scale * solved.error[source]
+        gradient = np.einsum("nij,nj->ni", symmetries, solved.gradient[source])
+        envelope.gradient[members] = cost.scale * gradient
+        envelope.points[members] = points[source] @ symmetries.swapaxes(1, 2)
+        envelope.weights[members] = weights[source]
+        return len(distinct)
+
+    orbits = len(starts) - 1
+    delay = _PATIENCE_SECONDS if progress is None else 0
+    with tqdm(
+        total=orbits, desc="envelope", unit="point", delay=delay, disable=progress is False
+    ) as bar:
+        for done in threaded_map(solve_batch, range(0, orbits, _BATCH)):
+            bar.update(done)
+    fields = vars(envelope).values()
+    return Envelope(*(field.reshape(nu.shape[:-1] + field.shape[1:]) for field in fields))
+
+
+def _sort_into_orbits(nu: Array, det_constraint: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The admissible points' indices, orbit by orbit, and where each orbit starts and the last ends.
+
+    The order is lexicographic, so that on a grid each orbit follows a neighbour.
+    """
+    sign = np.sign(nu).prod(axis=1)
+    keys = np.sort(np.abs(nu), axis=1)
+    keys[:, 0] *= sign
+    order = np.lexsort(keys.T)
+    if det_constraint:
+        order = order[sign[order] > 0]
+    is_start = np.ones(len(order) + 1, dtype=bool)
+    is_start[1:-1] = np.diff(keys[order], axis=0).any(axis=1)
+    return order, np.flatnonzero(is_start)
+
+
+def _tidy_mixtures(nu: Array, solved: Envelope) -> tuple[Array, Array]:
+    """The phases by descending weight, with ν in the places of those that have none."""
+    order = np.argsort(-solved.weights, axis=1, kind="stable")
+    rows = np.arange(len(nu))[:, None]
+    points, weights = solved.points[rows, order], solved.weights[rows, order]
+    return np.where(weights[..., None] > 0, points, nu[:, None]), weights

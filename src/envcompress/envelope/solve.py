@@ -1,0 +1,85 @@
+"""The entry points: check the arguments, and choose a solver."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from envcompress.arrays import Array, real_array
+from envcompress.energies.energy import Energy, format_point
+from envcompress.envelope.cost import normalised
+from envcompress.envelope.discrete import LatticeProgram
+from envcompress.envelope.lattice import Lattice, lattice_axis
+from envcompress.envelope.orbits import solve_by_orbits
+from envcompress.envelope.result import Envelope
+from envcompress.errors import InputError
+
+MAX_POINTS = 20_000_000
+"""The most points in one call. In 3D their results take 6 GB."""
+
+
+def polyconvex_envelope(
+    energy: Energy,
+    nu: ArrayLike,
+    *,
+    tol: float | None = None,
+    lattice: Lattice | None = None,
+    progress: bool | None = None,
+) -> Envelope:
+    """The largest polyconvex function below the energy, at signed singular values ν (..., d).
+
+    It is the least Σ ξᵢ Φ(νᵢ) over the mixtures with ξ ≥ 0 and Σ ξᵢ (1, m(νᵢ)) = (1, m(ν)).
+
+    Args:
+        tol: The error allowed, relative to the energy's spread on [0.1, 1]ᵈ. The default is 1e-5.
+        lattice: In place of `tol`, take the νᵢ from this lattice alone.
+        progress: Whether to show a progress bar. By default one appears if the work is long.
+    """
+    points = _checked_points(energy, nu, "nu")
+    if lattice is None:
+        raise InputError("Give a lattice.")
+    if tol is not None:
+        raise InputError("Give tol or lattice, not both: a lattice fixes its own accuracy.")
+    return _on_lattice(energy, points, lattice, progress)
+
+
+def _checked_points(energy: Energy, values: ArrayLike, name: str) -> Array:
+    if not isinstance(energy, Energy):
+        raise InputError(f"energy must be an Energy, not {energy!r}. Wrap it: Energy(function).")
+    points = real_array(values, name, (energy.dim,))
+    if points.size > MAX_POINTS * energy.dim:
+        raise InputError(f"One call takes at most {MAX_POINTS:,} points. Split {name} into parts.")
+    _refuse(points, ~np.isfinite(points), f"{name} must be finite, but holds {{}}.")
+    energy.require_isotropic()
+    return points
+
+
+def _refuse(points: Array, faulty: np.ndarray, message: str) -> None:
+    if faulty.any():
+        raise InputError(message.format(format_point(points[faulty.any(axis=-1)][0])))
+
+
+def _on_lattice(energy: Energy, nu: Array, lattice: Lattice, progress: bool | None) -> Envelope:
+    if not isinstance(lattice, Lattice):
+        raise InputError(f"lattice must be a Lattice(radius, nodes), not {lattice!r}.")
+    axis = lattice_axis(lattice, energy.dim)
+    _refuse(
+        nu,
+        np.abs(nu) > lattice.radius,
+        f"nu = {{}} lies outside the lattice of radius {lattice.radius:g}. Widen the lattice, or "
+        "give tol in its place.",
+    )
+    cost = normalised(energy)
+    envelope = solve_by_orbits(LatticeProgram(cost, axis), cost, nu, progress)
+    edge = (envelope.points >= axis[-1]) | (envelope.points <= axis[0])
+    edge &= envelope.weights[..., None] > 1e-9
+    if edge.any():
+        cramped = edge.any(axis=(-2, -1))
+        warnings.warn(
+            f"At {cramped.sum()} of {cramped.size} points, such as nu = "
+            f"{format_point(nu[cramped][0])}, the mixture reaches the lattice's edge, so the "
+            "value may be too high. Widen the lattice, or give tol in its place.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return envelope
