@@ -5,10 +5,10 @@ import json
 
 import numpy as np
 import pytest
+from material_checks import random_model
 
 from envcompress.energies import double_well
 from envcompress.report import write_samples
-from material_checks import random_model
 
 SETTINGS = {
     "model": "ball",

@@ -23,7 +23,7 @@ METRICS = (
     *("steps", "seconds", "data_seconds", "threads"),
 )
 _HISTORY = ("steps", "seconds", "val_mse")
-_MARKS_OF_A_JOB = ("metrics.json", "job.json", ".hydra")
+_MARKS_OF_A_JOB = ("metrics.json", "job.json")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,7 @@ def find_runs(directory: Path) -> tuple[list[Run], list[Absence]]:
     absences = [outcome for outcome in outcomes if isinstance(outcome, Absence)]
     for sweep in (folder for folder in folders if (folder / "multirun.yaml").is_file()):
         started = [folder for folder in jobs if folder.is_relative_to(sweep)]
-        finished = [run.overrides for run in runs if run.folder.is_relative_to(sweep)]
-        for job, status, reason in jobs_never_started(sweep, started, finished):
+        for job, status, reason in jobs_never_started(sweep, started):
             prefix = "" if sweep == directory else f"{_name(sweep, directory)}: "
             absences.append(Absence(prefix + job, status, reason))
     if not runs and not absences:
@@ -146,7 +145,7 @@ def _unfinished(folder: Path, name: str) -> Absence:
     try:
         job = dict(json.loads((folder / "job.json").read_bytes()))
     except (OSError, ValueError, TypeError):
-        return Absence(name, "unfinished", "It has not begun to train. See its log.")
+        return Absence(name, "unfinished", "Its job.json cannot be read.")
     if job.get("status") == "failed":
-        return Absence(name, "failed", str(job.get("message") or "See its log.")[:2000])
+        return Absence(name, "failed", str(job.get("message") or "It left no message.")[:2000])
     return Absence(name, "unfinished", "It is still running, or was interrupted.")

@@ -94,7 +94,8 @@ _PUBLISHED = "as published"
 
 def result_sheets(setups: Sequence[Setup]) -> dict[str, Sheet]:
     """Means over seeds by the name of their file, and each run's own numbers."""
-    measured, with_published = [], []
+    measured: list[Row] = []
+    with_published: list[Row] = []
     for setup in setups:
         for kind, runs in setup.runs.items():
             row: dict[str, Any] = {key: spread(run.metrics[key] for run in runs) for key in METRICS}
@@ -155,7 +156,7 @@ def _published(kind: str) -> Row:
 
 def _runs(setups: Sequence[Setup]) -> Sheet:
     rows = [
-        {"run": run.name, "setup": setup.number, **run.settings, **run.metrics}
+        {"folder": run.name, "setup": setup.number, **run.settings, **run.metrics}
         | {"overrides": " ".join(run.overrides)}
         for setup in setups
         for runs in setup.runs.values()

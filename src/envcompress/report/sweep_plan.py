@@ -1,6 +1,8 @@
 """The jobs that a sweep's multirun.yaml promises."""
 
 import itertools
+import json
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,36 +11,31 @@ import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-_UNREADABLE = (OSError, ValueError, yaml.YAMLError)
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError)
+
+Job = tuple[str, ...]
 
 
-def jobs_never_started(
-    sweep: Path, folders: Sequence[Path], finished: Iterable[Sequence[str]]
-) -> list[tuple[str, str, str]]:
-    """(job, status, reason) for each promise that neither a folder nor a finished run answers."""
+def jobs_never_started(sweep: Path, folders: Sequence[Path]) -> list[tuple[str, str, str]]:
+    """(job, status, reason) for each promise that none of the jobs' `folders` answers."""
     try:
-        hydra = _load(sweep / "multirun.yaml")["hydra"]
+        hydra = yaml.safe_load((sweep / "multirun.yaml").read_bytes())["hydra"]
         sweeper = hydra.get("sweeper") or {}
-        if (
-            "n_trials" in sweeper
-        ):  # A search chooses its jobs as it goes: only their number is known.
+        if "n_trials" in sweeper:  # A search chooses as it goes: only the number is known.
             count = sweeper["n_trials"] - len(folders)
             reason = f"The search was to run {sweeper['n_trials']}."
             return [(f"{count} of the trials", "never started", reason)] if count > 0 else []
         lines = [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
         promised = _expand([*lines, *hydra["overrides"]["task"]])
-    except (*_UNREADABLE, KeyError, TypeError, AttributeError, HydraException) as error:
+        missing = _unanswered(promised, folders, _keys_of_no_account(hydra))
+    except (*_UNREADABLE, HydraException) as error:
         reason = f"Jobs that never started cannot be listed ({type(error).__name__}: {error})."
         return [("multirun.yaml", "unreadable", reason[:500])]
-    started = {frozenset(overrides) for overrides in (*finished, *map(_overrides, folders))}
-    return [
-        (" ".join(job), "never started", "The sweep lists it, but it has no folder.")
-        for job in promised
-        if frozenset(job) not in started
-    ]
+    reason = "The sweep lists it, but no folder holds it."
+    return [(" ".join(job), "never started", reason) for job in missing]
 
 
-def _expand(lines: list[str]) -> list[tuple[str, ...]]:
+def _expand(lines: list[str]) -> list[Job]:
     """The product of all choices, spelled as Hydra's basic sweeper does. A later line wins."""
     choices = {}
     for override in OverridesParser.create().parse_overrides(lines):
@@ -53,12 +50,42 @@ def _expand(lines: list[str]) -> list[tuple[str, ...]]:
     return list(itertools.product(*choices.values()))
 
 
-def _overrides(folder: Path) -> list[str]:
-    try:
-        return [str(line) for line in _load(folder / ".hydra" / "overrides.yaml")]
-    except (*_UNREADABLE, TypeError):
-        return ["unknown"]
+def _keys_of_no_account(hydra: Any) -> set[str]:
+    """Settings such as `threads`, which may change when a sweep runs again into its folders."""
+    naming = hydra.get("job", {}).get("config", {}).get("override_dirname", {})
+    return set(naming.get("exclude_keys", ())) - set(hydra.get("runtime", {}).get("choices", ()))
 
 
-def _load(path: Path) -> Any:
-    return yaml.safe_load(path.read_bytes())
+def _unanswered(promised: list[Job], folders: Sequence[Path], ignored: set[str]) -> list[Job]:
+    """A folder answers by the overrides that it records, or else by those in its name."""
+
+    def essence(job: Iterable[str]) -> frozenset[str]:
+        return frozenset(line for line in job if line.partition("=")[0] not in ignored)
+
+    recorded = {folder: _recorded_overrides(folder) for folder in folders}
+    started = {essence(job) for job in recorded.values() if job is not None}
+    names = [_words(folder.name) for folder, job in recorded.items() if job is None]
+    common = set.intersection(*map(set, promised)) if promised else set()
+    missing = []
+    for job in promised:
+        if essence(job) not in started:
+            swept = [_words(line) for line in essence(job) - common]
+            if name := next((name for name in names if all(s in name for s in swept)), None):
+                names.remove(name)
+            else:
+                missing.append(job)
+    return missing
+
+
+def _words(text: str) -> str:
+    """Text without the punctuation that a folder's name may lack, and a space around each word."""
+    return f" {' '.join(re.findall(r'[A-Za-z0-9.]+', text))} "
+
+
+def _recorded_overrides(folder: Path) -> list[str] | None:
+    for name in ("metrics.json", "job.json"):
+        try:
+            return [str(line) for line in json.loads((folder / name).read_bytes())["overrides"]]
+        except _UNREADABLE:
+            continue
+    return None

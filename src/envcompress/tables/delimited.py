@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -29,11 +30,12 @@ def read_delimited(path: Path, lines: Iterator[str], notes: tuple[str, ...] = ()
     if width > MAX_COLUMNS:
         raise InputError(f"{path} has more than {MAX_COLUMNS:,} columns. Give each point a row.")
     rows: list[int] = []
-    blocks = list(_blocks(path, chain(top[header.line :], lines), header, rows))
-    columns = tuple(
-        np.strings.strip(np.concatenate([block[i::width] for block in blocks]))
-        for i in range(width)
-    )
+    pieces: deque[list[Cells]] = deque([] for _ in range(width))
+    for block in _blocks(path, chain(top[header.line :], lines), header, rows):
+        for i, column in enumerate(pieces):
+            column.append(np.strings.strip(block[i::width]))
+    # Popped, so that only one column is ever held twice.
+    columns = tuple(np.concatenate(pieces.popleft()) for _ in range(width))
     _refuse_totals(path, columns, rows)
     return Table(path, header.names, columns, np.array(rows, dtype=np.intp), notes)
 

@@ -16,7 +16,7 @@ from envcompress.tables.numerals import Cells, is_text
 _BLOCK = 20_000
 
 
-def write_table(columns: Mapping[str, Cells], path: Path | None) -> None:
+def write_table(columns: Mapping[str, Cells], path: Path | str | None) -> None:
     """Write NPZ if `path` ends in .npz and CSV otherwise, on standard output if it is None."""
     arrays = {name: np.asarray(cells) for name, cells in columns.items()}
     shapes = {array.shape for array in arrays.values()}
@@ -25,6 +25,7 @@ def write_table(columns: Mapping[str, Cells], path: Path | None) -> None:
     if path is None:
         _write_csv(arrays, sys.stdout)
         return
+    path = Path(path).expanduser()
     with replacing(path) as scratch:
         if path.suffix.lower() == ".npz":
             _write_archive(arrays, scratch)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from envcompress.arrays import Array
 from envcompress.report.figures.fits import Fit
@@ -42,7 +43,7 @@ def error_maps(fits: Sequence[Fit]) -> Figure:
     Each seed's error is taken before the mean, so that errors of opposite sign do not cancel.
     """
     height = 3.2 * len(fits)
-    figure, grid = panels(len(fits), 3, height, left=0.75, right=0.55, wspace=0.52, hspace=0.42)
+    figure, grid = panels(len(fits), 3, height, left=0.7, right=0.85, wspace=0.6, hspace=0.42)
     for fit, (approximation, symmetry, inequality) in zip(fits, grid, strict=True):
         truth, name = fit.seeds[0], NETWORKS[fit.kind]
         trained = np.stack([fit.as_trained(samples.slice) for samples in fit.seeds])
@@ -87,7 +88,8 @@ def _map(axes: Axes, axis: Array, errors: Array, title: str, if_zero: str) -> No
     extent = (*ends, *ends)
     image = axes.imshow(error.T / scale, "magma_r", vmin=0, origin="lower", extent=extent)
     axes.set_facecolor("0.8")
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+    bar = axes.inset_axes((1.04, 0, 0.05, 1))
+    axes.figure.colorbar(image, cax=bar, label=label, ticks=MaxNLocator(5, steps=(1, 2, 5, 10)))
 
 
 def _residuals(axes: Axes, fit: Fit) -> None:
@@ -97,7 +99,7 @@ def _residuals(axes: Axes, fit: Fit) -> None:
     if not values.size:
         axes.remove()
         return
-    (across, xlabel), (up, ylabel) = unit("table", values), unit("network − table", errors)
+    (across, xlabel), (up, ylabel) = unit("envelope", values), unit("error", errors)
     axes.plot(values / across, errors / up, ".", markersize=2, alpha=0.5, rasterized=True)
     axes.set(title=f"{NETWORKS[fit.kind]}: validation rows", xlabel=xlabel, ylabel=ylabel)
     light_grid(axes)

@@ -44,6 +44,6 @@ def padded(low: float, high: float) -> tuple[float, float]:
 
 
 def light_grid(axes: Axes) -> None:
-    """A faint grid with few ticks, behind the data."""
+    """A faint grid behind the data."""
     axes.grid(color="0.9", linewidth=0.6)
     axes.set_axisbelow(True)
