@@ -2,6 +2,6 @@
 
 from envcompress.envelope.lattice import Lattice
 from envcompress.envelope.result import Envelope
-from envcompress.envelope.solve import polyconvex_envelope
+from envcompress.envelope.solve import ball_envelope, polyconvex_envelope
 
-__all__ = ["Envelope", "Lattice", "polyconvex_envelope"]
+__all__ = ["Envelope", "Lattice", "ball_envelope", "polyconvex_envelope"]

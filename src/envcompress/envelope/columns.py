@@ -64,3 +64,13 @@ def residuals(nu: Array, points: Array, weights: Array) -> Array:
             for j in range(rows):
                 result[n, r] += columns[r, j] * weights[n, j]
     return result
+
+
+@kernel
+def heights(planes: Array, nu: Array, points: Array) -> Array:
+    """The height of each plane (n, rows) over each of its points (n, m, d)."""
+    result = np.empty(points.shape[:2])
+    for n in range(len(points)):
+        for j in range(points.shape[1]):
+            result[n, j] = height(planes[n], nu[n], points[n, j])
+    return result

@@ -1,19 +1,25 @@
 """The entry points: check the arguments, and choose a solver."""
 
 import warnings
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from envcompress.arrays import Array, real_array
 from envcompress.energies.energy import Energy, format_point
+from envcompress.envelope.boundedness import require_bounded_below
 from envcompress.envelope.cost import normalised
 from envcompress.envelope.discrete import LatticeProgram
 from envcompress.envelope.lattice import Lattice, lattice_axis
 from envcompress.envelope.orbits import solve_by_orbits
+from envcompress.envelope.refinement import Refinement
 from envcompress.envelope.result import Envelope
 from envcompress.errors import InputError
 
+DEFAULT_TOL = 1e-5
+MIN_TOL = 1e-8
+MAX_STRETCH = 1e4
 MAX_POINTS = 20_000_000
 """The most points in one call. In 3D their results take 6 GB."""
 
@@ -37,10 +43,24 @@ def polyconvex_envelope(
     """
     points = _checked_points(energy, nu, "nu")
     if lattice is None:
-        raise InputError("Give a lattice.")
+        return _to_tolerance(energy, points, DEFAULT_TOL if tol is None else tol, False, progress)
     if tol is not None:
         raise InputError("Give tol or lattice, not both: a lattice fixes its own accuracy.")
     return _on_lattice(energy, points, lattice, progress)
+
+
+def ball_envelope(
+    energy: Energy, sigma: ArrayLike, *, tol: float = DEFAULT_TOL, progress: bool | None = None
+) -> Envelope:
+    """The largest function of Ball's form below the energy, at singular values σ ≥ 0 (..., d).
+
+    Such a function is convex in m(σ), and nondecreasing in each minor but the determinant. Its
+    mixtures have σᵢ ≥ 0, the determinant of σ, and at least its other minors. `tol` and
+    `progress` are those of `polyconvex_envelope`.
+    """
+    points = _checked_points(energy, sigma, "sigma")
+    _refuse(points, points < 0, "Singular values cannot be negative, but sigma holds {}.")
+    return _to_tolerance(energy, points, tol, True, progress)
 
 
 def _checked_points(energy: Energy, values: ArrayLike, name: str) -> Array:
@@ -57,6 +77,21 @@ def _checked_points(energy: Energy, values: ArrayLike, name: str) -> Array:
 def _refuse(points: Array, faulty: np.ndarray, message: str) -> None:
     if faulty.any():
         raise InputError(message.format(format_point(points[faulty.any(axis=-1)][0])))
+
+
+def _to_tolerance(
+    energy: Energy, nu: Array, tol: float, ball: bool, progress: bool | None
+) -> Envelope:
+    if not isinstance(tol, Real) or not MIN_TOL <= tol < 1:
+        raise InputError(f"tol must be a number from {MIN_TOL:g} up to 1, not {tol!r}.")
+    _refuse(
+        nu,
+        np.abs(nu) > MAX_STRETCH,
+        f"Stretches can be at most {MAX_STRETCH:g}, but a point is {{}}. They have no units.",
+    )
+    cost = normalised(energy)
+    require_bounded_below(cost)
+    return solve_by_orbits(Refinement(cost, float(tol), ball), cost, nu, progress)
 
 
 def _on_lattice(energy: Energy, nu: Array, lattice: Lattice, progress: bool | None) -> Envelope:

@@ -1,0 +1,49 @@
+"""Refuse an energy whose envelope is −∞."""
+
+import itertools
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.envelope.cost import Cost
+from envcompress.errors import ConvergenceError, InputError
+
+_EXPONENTS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16])
+
+
+def require_bounded_below(cost: Cost) -> None:
+    """Raise if the best bound Φ ≥ a + b det keeps falling as the sample takes in more scales.
+
+    Any plane below Φ, averaged over Π(d), is such a bound, so without one the envelope is −∞.
+    """
+    exponents = np.union1d(-_EXPONENTS, _EXPONENTS)
+    sizes = np.array(list(itertools.combinations_with_replacement(exponents, cost.energy.dim)))
+    nu = np.tile(2.0**sizes, (3, 1))
+    nu[:, 0] *= np.repeat([1, 0, -1], len(sizes))
+    extent = np.tile(np.abs(sizes).max(axis=1), 3)
+    try:
+        costs = cost(nu)
+    except InputError:
+        return  # A formula may overflow to NaN out here, where no search need ever go.
+    costs += 1e-10 * np.abs(costs)
+    samples = (np.isfinite(costs) & (extent <= limit) for limit in (8, 12, 16))
+    near, middle, far = (_hull_at_one(nu[kept].prod(axis=1), costs[kept]) for kept in samples)
+    if middle - far >= 0.9 * (near - middle) > 1e-6:
+        raise ConvergenceError(
+            "The envelope is unbounded below: mixtures of ever more extreme stretches have ever "
+            "less energy. Check the signs of the energy's terms, for large nu and near det = 0."
+        )
+
+
+def _hull_at_one(det: Array, costs: Array) -> float:
+    """The least cost of a mixture of two samples whose mean determinant is 1, or NaN."""
+    left, right = det <= 1, det > 1
+    if not (left.any() and right.any()):
+        return np.nan
+    x, f, y, g = det[left], costs[left], det[right], costs[right]
+    i = np.argmin(f)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(20):
+            j = np.argmin((g - f[i]) / (y - x[i]))
+            i = np.argmax((g[j] - f) / (y[j] - x))
+        return float((f[i] * (y[j] - 1) + g[j] * (1 - x[i])) / (y[j] - x[i]))

@@ -1,0 +1,223 @@
+"""Newton's method on cost − plane, for many walkers at once, with two calls of the cost a step.
+
+Isotropic energies have their kinks where |νᵢ| = |νⱼ| or νᵢ = 0, and the determinant constraint
+has its wall there too. Those planes cut space into chambers. In the coordinates u = (ℓ₁, ℓ₂ − ℓ₁,
+ℓ₃ − ℓ₂), with ℓ the ascending |νᵢ|, a chamber is u ≥ 0. So each step is a smooth problem with
+bounds, whose derivatives come from forward differences that stay inside the chamber.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from envcompress.arrays import Array
+from envcompress.envelope.columns import height
+from envcompress.envelope.compiled import kernel
+from envcompress.envelope.landscape import Landscape
+from envcompress.envelope.newton import WORKSPACE, bounded_step
+
+WALKING, SETTLED, STUCK = range(3)
+_FRACTIONS = (1.0, 0.8, 0.25, 0.05)
+_MAX_STEPS = 25
+
+
+class Walkers(NamedTuple):
+    """Local searches, each below the plane of one point ν."""
+
+    nu: Array
+    planes: Array
+    resolutions: Array  # gains below this do not matter
+    points: Array
+    costs: Array
+    lows: Array  # cost − plane
+
+
+class _Steps(NamedTuple):
+    """What each walker carries from one call of the cost to the next."""
+
+    status: np.ndarray
+    flips: np.ndarray  # how often it has tried the other side of det = 0
+    held: np.ndarray
+    order: np.ndarray  # with `signs`, the chamber: ν[order[k]] = signs[k] ℓₖ
+    signs: Array
+    u: Array
+    differences: Array
+    radii: Array
+    lengths: Array
+    gains: Array
+
+
+def descend(landscape: Landscape, walkers: Walkers) -> np.ndarray:
+    """Move the walkers downhill. Return the status in which each ends."""
+    count, dim = walkers.points.shape
+    steps = _Steps(
+        *np.zeros((3, count), np.int64),
+        np.empty((count, dim), np.int64),
+        *np.empty((3, count, dim)),
+        *np.full((3, count), 0.15),
+    )
+    active, work = np.arange(count), np.empty(WORKSPACE)
+    for _ in range(_MAX_STEPS):
+        if not len(active):
+            break
+        # Components come first in memory, which makes a sum over the last axis fast in NumPy.
+        stencils = np.empty((dim, len(active) * dim * (dim + 3) // 2)).T
+        trials = np.empty((dim, len(active) * len(_FRACTIONS))).T
+        _write_stencils(walkers, steps, active, landscape.ball, landscape.one_sided, stencils.T)
+        _write_trials(walkers, steps, active, stencils.T, landscape(stencils), trials.T, work)
+        _advance(walkers, steps, active, landscape.one_sided, trials.T, landscape(trials))
+        active = active[steps.status[active] == WALKING]
+    return steps.status
+
+
+@kernel
+def _write_stencils(
+    walkers: Walkers, steps: _Steps, active: np.ndarray, ball: bool, one_sided: bool, out: Array
+) -> None:
+    """For each walker, u + hₖeₖ for each k, then u + hₖeₖ + hⱼeⱼ for each j ≥ k."""
+    dim, at = len(out), 0
+    keys, moved = np.empty(dim), np.empty(dim)
+    for w in active:
+        point, order, signs, u, h = (
+            walkers.points[w],
+            steps.order[w],
+            steps.signs[w],
+            steps.u[w],
+            steps.differences[w],
+        )
+        # On a wall between mirror images, the side where the plane rises is the lower one.
+        base = height(walkers.planes[w], walkers.nu[w], point)
+        for k in range(dim):
+            for j in range(dim):
+                moved[j] = point[j] + (j == k)
+            slope = height(walkers.planes[w], walkers.nu[w], moved) - base
+            keys[k] = point[k] + 1e-12 * max(1.0, abs(point[k])) * slope / (1 + abs(slope))
+        orientation = 1.0
+        for k in range(dim):
+            keys[k] = max(keys[k], 0.0) if ball else keys[k]
+        for k in range(dim):
+            rank = 0
+            for j in range(dim):
+                rank += abs(keys[j]) < abs(keys[k]) or (abs(keys[j]) == abs(keys[k]) and j < k)
+            order[rank], signs[rank] = k, -1.0 if keys[k] < 0 else 1.0
+            orientation *= signs[rank]
+        if abs(point[order[0]]) < 1e-11 and (one_sided or steps.flips[w]):
+            signs[0] *= orientation if one_sided else (-1.0) ** steps.flips[w]
+        below = 0.0
+        for k in range(dim):
+            size = max(signs[k] * point[order[k]], below)
+            u[k], below = size - below, size
+            h[k] = 1e-4 * max(size, 0.02) if size > 0 else 2e-5
+        for k in range(-1, dim):
+            for j in range(max(k, 0), dim):
+                size = 0.0
+                for i in range(dim):
+                    size += u[i] + h[i] * ((i == k) + (i == j))
+                    out[order[i], at] = signs[i] * size
+                at += 1
+
+
+@kernel
+def _write_trials(
+    walkers: Walkers,
+    steps: _Steps,
+    active: np.ndarray,
+    stencils: Array,
+    costs: Array,
+    out: Array,
+    work: Array,
+) -> None:
+    """For each walker, some fractions of its Newton step."""
+    dim, at, written = len(out), 0, 0
+    g, hessian, step = np.empty(dim), np.empty((dim, dim)), np.empty(dim)
+    point, first = np.empty(dim), np.empty(dim)
+    for w in active:
+        nu, plane, h, u = walkers.nu[w], walkers.planes[w], steps.differences[w], steps.u[w]
+        low = walkers.lows[w] = walkers.costs[w] - height(plane, nu, walkers.points[w])
+        total = 0.0
+        for k in range(-1, dim):
+            for j in range(max(k, 0), dim):
+                for i in range(dim):
+                    point[i] = stencils[i, at]
+                rise = costs[at] - height(plane, nu, point) - low
+                total += abs(rise)
+                at += 1
+                if k < 0:
+                    first[j] = rise
+                else:
+                    hessian[k, j] = hessian[j, k] = (rise - first[k] - first[j]) / (h[k] * h[j])
+        scale = 0.0
+        for k in range(dim):
+            g[k] = first[k] / h[k] - hessian[k, k] * h[k] / 2
+            scale += u[k]
+        scale = max(scale, 1.0)
+        if total < 1e100:
+            gain, held = bounded_step(g, hessian, u, steps.radii[w] * scale, step, work)
+            steps.gains[w], steps.held[w] = gain, held
+        else:
+            steps.status[w] = STUCK
+        steps.lengths[w] = 0.0
+        for k in range(dim):
+            step[k] = 0.0 if steps.status[w] == STUCK else step[k]
+            steps.lengths[w] = max(steps.lengths[w], abs(step[k]) / scale)
+        for fraction in _FRACTIONS:
+            size = 0.0
+            for k in range(dim):
+                size += max(u[k] + fraction * step[k], 0.0)
+                out[steps.order[w, k], written] = steps.signs[w, k] * size
+            written += 1
+
+
+@kernel
+def _advance(
+    walkers: Walkers,
+    steps: _Steps,
+    active: np.ndarray,
+    one_sided: bool,
+    trials: Array,
+    costs: Array,
+) -> None:
+    """Take each walker's lowest trial, resize its trust region, and see whether it is done."""
+    dim, point = len(trials), np.empty(len(trials))
+    for n in range(len(active)):
+        w = active[n]
+        if steps.status[w] == STUCK:
+            continue
+        start, taken, surprise = walkers.lows[w], 0.0, 0.0
+        for t in range(len(_FRACTIONS)):
+            at = n * len(_FRACTIONS) + t
+            for k in range(dim):
+                point[k] = trials[k, at]
+            low = costs[at] - height(walkers.planes[w], walkers.nu[w], point)
+            if t == 0:
+                surprise = abs(start - low - steps.gains[w])
+            if low < walkers.lows[w]:
+                walkers.lows[w], walkers.costs[w], taken = low, costs[at], _FRACTIONS[t]
+                for k in range(dim):
+                    walkers.points[w, k] = point[k]
+        length, gain, low = steps.lengths[w], steps.gains[w], walkers.lows[w]
+        if taken >= 0.8:
+            steps.radii[w] = min(max(steps.radii[w], 2.5 * length), 0.5)
+        else:
+            steps.radii[w] = length * max(1.5 * taken, 0.02)
+
+        walls_left = walls_met = 0
+        for k in range(dim):
+            size = abs(walkers.points[w, steps.order[w, k]])
+            on_wall = size - (abs(walkers.points[w, steps.order[w, k - 1]]) if k else 0.0) < 1e-11
+            walls_met += on_wall and steps.u[w, k] >= 1e-11 and not (one_sided and k == 0)
+            walls_left += on_wall and k == 0 and not one_sided and steps.flips[w] % 2 == 0
+        # What is still to gain: little after a step that went as predicted, but more of the same
+        # after one that was held back.
+        remaining = 3 * min(surprise, 3 * gain) + 0.1 * gain
+        if steps.held[w]:
+            remaining = gain * max(2.0, 0.2 / length)
+        noise = 1e-13 * abs(walkers.costs[w])
+        if remaining <= walkers.resolutions[w] + noise + max(0.1 * low, -0.3 * low):
+            if walls_met == 0 and walls_left == 0:
+                steps.status[w] = SETTLED
+            elif walls_met == 0:
+                steps.flips[w] += 1
+            steps.radii[w] = max(steps.radii[w], 0.02)
+        elif steps.radii[w] < 1e-5:
+            steps.status[w] = STUCK

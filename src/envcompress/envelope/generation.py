@@ -1,0 +1,140 @@
+"""Column generation inside one landscape's fence, for a batch of points in step.
+
+Each round centres a plane below the phases found so far, searches for phases below that plane,
+and adds them. The plane, lowered by the depth of the lowest, bounds the envelope from below. The
+best mixture of the pool bounds it from above. A point is done when the two bounds meet.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from envcompress import groups
+from envcompress.arrays import Array
+from envcompress.envelope.descent import SETTLED, STUCK, Walkers, descend
+from envcompress.envelope.landscape import Landscape
+from envcompress.envelope.pool import (
+    MAX_SEEDS,
+    Pools,
+    add_phases,
+    best_mixtures,
+    empty_pools,
+    propose,
+)
+from envcompress.envelope.sampling import sample_downhill
+from envcompress.envelope.simplex import empty_basis
+
+_MAX_ROUNDS = 200
+
+
+class Bounds(NamedTuple):
+    """For each point, bounds on the fenced envelope, with the plane and mixture that give them."""
+
+    lower: Array
+    upper: Array
+    planes: Array
+    points: Array
+    weights: Array
+
+
+def generate_columns(
+    landscape: Landscape, nu: Array, tol: Array, penalty: float | None = None
+) -> Bounds:
+    """Close the bounds to within `tol`, or as far as the fence makes worthwhile.
+
+    With a `penalty`, mixtures may violate the constraints at that cost, and a point is also done
+    once its lower bound exceeds `tol`.
+    """
+    count, dim = nu.shape
+    pools = _starting_pools(landscape, nu, penalty)
+    bounds = Bounds(
+        np.full(count, -np.inf),
+        np.full(count, np.inf),
+        pools.planes,
+        np.zeros((count, 2**dim, dim)),
+        np.zeros((count, 2**dim)),
+    )
+    depths, thorough = np.full(count, 0.1), np.zeros(count, bool)
+    goals, active = tol.copy(), np.arange(count)
+    for round_ in range(_MAX_ROUNDS):
+        gaps = 0.1 * np.maximum(np.minimum(depths, 1 + np.abs(pools.planes[:, 0])), goals)
+        depths[active] = _search(landscape, pools, active, gaps, goals, thorough)[active]
+        lower = pools.planes[:, 0] - depths
+        close = active[(thorough & (depths <= goals))[active] | (round_ % 10 == 9)]
+        points, weights = np.empty((len(close), 2**dim, dim)), np.empty((len(close), 2**dim))
+        upper = best_mixtures(pools, close, landscape.ball, empty_basis(2**dim), points, weights)
+        bounds.upper[close], bounds.points[close], bounds.weights[close] = upper, points, weights
+        goals[close] = np.maximum(tol[close], 0.1 * landscape.leaning(points, weights))
+        goals[close] += 1e-11 * np.abs(pools.planes[close, 0])
+
+        done = np.zeros(count, bool)
+        done[close] = thorough[close] & (np.abs(upper - lower[close]) <= goals[close])
+        if penalty is None:
+            pools.penalties[close[np.isinf(upper)]] *= 10
+        else:
+            done |= thorough & (lower > tol)
+        finished = active[done[active]]
+        bounds.lower[finished] = lower[finished]
+        active = active[~done[active]]
+        if not len(active):
+            break
+        thorough = (depths <= 4 * goals) | (round_ % 10 == 8)
+    return bounds
+
+
+def _starting_pools(landscape: Landscape, nu: Array, penalty: float | None) -> Pools:
+    """ν, its nearest neighbours along each axis, the corners of a box around it, and its images."""
+    count, dim = nu.shape
+    size = np.abs(nu) if landscape.one_sided else np.maximum(np.abs(nu), 1.0)
+    size = np.where(size > 0, size, 1.0)
+    corners = np.array(list(itertools.product((-0.4, 0.4), repeat=dim)))
+    offsets = np.concatenate([np.zeros((1, dim)), 1e-2 * np.eye(dim), -1e-2 * np.eye(dim), corners])
+    points = nu[:, None] + size[:, None] * offsets
+    if landscape.ball:
+        points = np.maximum(points, 0.0)
+    else:
+        images = groups.orbit(groups.sign_flips(dim)[1:], nu).swapaxes(0, 1)
+        points = np.concatenate([points, images], axis=1)
+    costs = landscape(points)
+    planes = np.zeros((count, 2**dim))
+    planes[:, 0] = np.where(np.isfinite(costs[:, 0]), costs[:, 0], 0.0)
+    penalties = 1e4 * (1 + np.abs(planes[:, 0])) if penalty is None else np.full(count, penalty)
+    pools = empty_pools(nu, planes, penalties)
+    owners = np.repeat(np.arange(count), points.shape[1])
+    add_phases(pools, owners, np.ascontiguousarray(points.reshape(-1, dim)), costs.ravel())
+    return pools
+
+
+def _search(
+    landscape: Landscape,
+    pools: Pools,
+    active: np.ndarray,
+    gaps: Array,
+    goals: Array,
+    thorough: np.ndarray,
+) -> Array:
+    """One round. Return how far below each plane the lowest phase found lies."""
+    room = MAX_SEEDS * len(active)
+    owners, costs = np.empty(room, np.int64), np.empty(room)
+    seeds = np.empty((room, pools.nu.shape[1]))
+    count = propose(
+        pools, active, gaps, thorough, landscape.ball, landscape.chart, owners, seeds, costs
+    )
+    owners = owners[:count]
+    walkers = Walkers(
+        pools.nu[owners],
+        pools.planes[owners],
+        0.05 * goals[owners],
+        seeds[:count],
+        costs[:count],
+        np.empty(count),
+    )
+    status = descend(landscape, walkers)
+    unsure = thorough[owners] & (status != SETTLED) & (walkers.lows > -goals[owners])
+    sample_downhill(landscape, walkers, np.flatnonzero((status == STUCK) | unsure))
+    add_phases(pools, owners, walkers.points, walkers.costs)
+    depths = np.zeros(len(pools.nu))
+    # Far phases have large costs, whose last digits are round-off.
+    np.maximum.at(depths, owners, -walkers.lows - 1e-12 * np.abs(walkers.costs))
+    return depths
