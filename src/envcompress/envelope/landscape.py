@@ -86,4 +86,18 @@ def _margins(costs: Array, axis: Array) -> Array:
         dip[~np.isfinite(dip)] = 0.0
         dip.flat[walled] = 0.1 + np.where(np.isfinite(rise), rise, 0.0)
         np.moveaxis(margins, k, -1)[..., 1:-1] += dip
-    return margins + 1e-3
+    # Far out, where the cost multiplies from node to node, a parabola overstates the dip.
+    lowest = _neighbourhood_minimum(costs)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.fmin(margins + 1e-3, 0.3 + 1.5 * (lowest - lowest.min()))
+
+
+def _neighbourhood_minimum(costs: Array) -> Array:
+    """The least cost among each node and those that touch it."""
+    lowest = costs.copy()
+    for k in range(costs.ndim):
+        lines = np.moveaxis(lowest, k, 0)
+        pairs = np.minimum(lines[:-1], lines[1:])
+        lines[:-1] = pairs
+        np.minimum(lines[1:], pairs, out=lines[1:])
+    return lowest
