@@ -5,6 +5,7 @@ import pytest
 from material_checks import random_model, reference_energy
 
 from envcompress.energies import Energy, double_well, neo_hooke
+from envcompress.errors import ConvergenceError
 from envcompress.report import run_figures, write_samples
 from envcompress.report.figures.fits import Fit
 from envcompress.report.figures.sections import sections
@@ -63,6 +64,18 @@ def test_a_ball_model_is_blank_where_det_is_not_positive(tmp_path):
     samples = sampled(tmp_path, random_model(dim=2, box=(0.05, 2.0)), double_well(2))
     assert (np.isnan(samples.sections.material[1]) == (samples.t <= 0)).all()
     np.testing.assert_allclose(samples.sections.network[0], samples.sections.material[0])
+
+
+def test_a_solver_defeated_near_a_pole_still_gives_the_box(tmp_path):
+    def envelope(nu):
+        if (np.abs(nu) < 0.02).any():
+            raise ConvergenceError("too near det = 0")
+        return nu.sum(axis=-1)
+
+    samples = sampled(tmp_path, random_model(box=(0.05, 2.0)), neo_hooke(), envelope)
+    inside = (samples.t >= 0.05) & (samples.t <= 2)
+    assert np.isfinite(samples.slice.envelope).all()
+    assert (np.isfinite(samples.sections.envelope) == inside).all()
 
 
 CASES = {

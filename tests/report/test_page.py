@@ -39,7 +39,7 @@ def test_table_1_stands_beside_the_papers(tmp_path, write_run):
     assert (published["setup"], published["validation_mse"]) == ("as published", "1.7e-05")
     assert float(ours["validation_mse"]) == pytest.approx(3e-6)
     assert float(ours["validation_mse_std"]) == pytest.approx(7**0.5 * 1e-6)
-    assert (default["setup"], default["validation_mse_std"]) == ("2. lm", "")
+    assert (default["setup"], default["validation_mse_std"]) == ("(2) lm", "")
     assert "(3.0 ± 2.6)×10⁻⁶" in page and "(1.7 ± 4.4)×10⁻⁵" in page and "1,307 ± 346" in page
     assert [row["folder"] for row in rows(tmp_path, "runs")][2:] == ["paper2", "deeper/default"]
 
@@ -67,7 +67,7 @@ def test_setups_that_tie_are_told_apart_by_their_overrides(tmp_path, write_run):
         write_run(tmp_path / str(rate), rate=rate, overrides=["seed=0", f"optimizer.lr={rate}"])
     write_report(tmp_path)
     names = [row["setup"] for row in rows(tmp_path, "table1")]
-    assert names == ["1. optimizer.lr=0.1", "2. optimizer.lr=0.2"]
+    assert names == ["(1) optimizer.lr=0.1", "(2) optimizer.lr=0.2"]
 
 
 def test_names_each_job_that_it_leaves_out_and_reports_the_rest(tmp_path, write_run):

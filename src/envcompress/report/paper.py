@@ -1,6 +1,7 @@
 """What Neumeier and Salmon report (arXiv 2607.01055, section 4), to be shown beside a run."""
 
 SEEDS = 10
+GRID = 75
 
 TABLE_1 = {
     "ball": {

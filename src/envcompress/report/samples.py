@@ -11,7 +11,7 @@ import numpy as np
 from envcompress.arrays import Array
 from envcompress.atomic import replacing
 from envcompress.energies.energy import Energy
-from envcompress.errors import InputError
+from envcompress.errors import ConvergenceError, InputError
 from envcompress.groups import orbit
 from envcompress.material import Material
 from envcompress.material.model import Model
@@ -86,7 +86,7 @@ def write_samples(
     nu = np.concatenate([drawn, np.reshape(points, (-1, dim))])
     functions = {
         "energy": np.append(energy(drawn) if energy else unknown, np.full(len(values), np.nan)),
-        "envelope": np.append(envelope(drawn) if envelope else unknown, values),
+        "envelope": np.append(_solved(envelope, drawn, axis) if envelope else unknown, values),
         **_learned(model, nu, parameters),
     }
     member = ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
@@ -120,6 +120,17 @@ def _nodes(low: float, high: float, count: int) -> Array:
     """Equidistant, with zero hit exactly: an energy with log(det) would spike at 1e-17."""
     nodes = np.linspace(low, high, count)
     return np.where(np.abs(nodes) < 1e-12 * (high - low), 0.0, nodes)
+
+
+def _solved(envelope: Callable[[Array], Array], nu: Array, axis: Array) -> Array:
+    """The envelope; if a pole defeats the solver, then only in the box and away from det = 0."""
+    try:
+        return envelope(nu)
+    except ConvergenceError:
+        clear = (axis[0] <= nu) & (nu <= axis[-1]) & (np.abs(nu) >= axis[1] - axis[0])
+        values = np.full(len(nu), np.nan)
+        values[clear.all(axis=-1)] = envelope(nu[clear.all(axis=-1)])
+        return values
 
 
 def _learned(model: Model, nu: Array, parameters: Mapping[str, float]) -> dict[str, Array]:

@@ -14,9 +14,9 @@ _SETTINGS = {
     "architecture": "{}",
     "optimizer": "{}",
     "symmetry": "{} symmetry",
-    "lambda_sym": "λ_sym = {:g}",
-    "lambda_ineq": "λ_ineq = {:g}",
-    "lambda_stress": "λ_stress = {:g}",
+    "lambda_sym": "λ_sym={:g}",
+    "lambda_ineq": "λ_ineq={:g}",
+    "lambda_stress": "λ_stress={:g}",
     "grid": "grid {}",
 }
 

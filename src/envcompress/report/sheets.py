@@ -55,6 +55,10 @@ class Sheet:
         }
 
 
+def _mean_only(form: Callable[[Spread], str]) -> Callable[[Spread], str]:
+    return lambda value: form(Spread(value.mean))
+
+
 _WHICH = (Column("setup", "Setup"), Column("network", "Network"), Column("seeds", "Seeds"))
 _TABLE_1 = (
     Column("train.loss", "Loss, training", scientific),
@@ -69,8 +73,8 @@ _MATERIAL = (
     Column("material.max_error", "Largest error", scientific),
     Column("material.relative_rms", "RMS error / range", percent),
     Column("material.stress_error", "Stress error", percent),
-    Column("ball_gap.largest", "Ball gap", scientific),
-    Column("ball_gap.relative", "Ball gap / range", percent),
+    Column("ball_gap.largest", "Ball gap", _mean_only(scientific)),
+    Column("ball_gap.relative", "Ball gap / range", _mean_only(percent)),
 )
 _TERMS = (
     Column("validation.sym", "Symmetry", scientific),
@@ -78,12 +82,12 @@ _TERMS = (
     Column("validation.stress", "Stress", scientific),
     Column("validation.max_error", "Largest error", scientific),
     Column("steps", "Steps", plain),
-    Column("parameter_count", "Parameters", lambda count: plain(Spread(count.mean))),
+    Column("parameter_count", "Parameters", _mean_only(plain)),
 )
 _SPEEDUP = (
     Column("setup", "Setup"),
-    Column("ball_seconds", "Υ (s)", lambda seconds: plain(Spread(seconds.mean))),
-    Column("signed_seconds", "Φ (s)", lambda seconds: plain(Spread(seconds.mean))),
+    Column("ball_seconds", "Υ (s)", _mean_only(plain)),
+    Column("signed_seconds", "Φ (s)", _mean_only(plain)),
     Column("ratio_seconds", "Φ/Υ, seconds", plain),
     Column("ratio_steps", "Φ/Υ, steps", plain),
     Column("ratio_time_to_equal_error", "Φ/Υ, time to equal error", plain),
@@ -146,7 +150,7 @@ def absence_sheet(absences: Sequence[Absence]) -> Sheet:
 
 def label(setup: Setup) -> str:
     """A setup as tables and headings call it."""
-    return f"{setup.number}. {setup.name}"
+    return f"({setup.number}) {setup.name}"
 
 
 def _published(kind: str) -> Row:

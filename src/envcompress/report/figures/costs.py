@@ -36,12 +36,13 @@ def convergence(setup: Setup) -> Figure:
                     alpha=max(len(runs) ** -0.4, 0.3),
                     label=None if i else NETWORKS[kind],
                 )
+        light_grid(axes)
         # Decades by hand: a log axis typesets its labels as mathematics, which is slow.
         axes.set_yticks(decades, [power_of_ten(int(decade)) for decade in decades])
+        if high - low <= 3:
+            axes.set_yticks((decades[:-1, None] + np.log10(range(2, 10))).ravel(), minor=True)
         axes.set(xlabel=label, ylabel="validation MSE", xlim=(0, None), ylim=(low, high))
-        axes.locator_params(axis="x", nbins=5)
-        light_grid(axes)
-    grid[0, 0].legend(loc="upper right", frameon=False)
+    grid[0, 0].legend(loc="upper right", edgecolor="none")
     return figure
 
 

@@ -36,7 +36,6 @@ def sections(fits: Sequence[Fit]) -> Figure:
         for axes in column:
             axes.axvspan(*truth.axis[[0, -1]], color="#f4f1e4", zorder=0, label="Training box")
             axes.set(xlabel="t", xlim=truth.t[[0, -1]])
-            axes.locator_params(nbins=5)
             light_grid(axes)
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=5, frameon=False
@@ -63,7 +62,7 @@ def _errors(axes: Axes, fits: Sequence[Fit], materials: list[Array], k: int) -> 
         for fit, material in zip(fits, materials, strict=True)
     ]
     limits = _limits([*errors, np.zeros_like(errors[0])], _inside(fits[0]), reach=1)
-    scale, label = unit("(network − envelope)", limits)
+    scale, label = unit("error", limits)
     for fit, error in zip(fits, errors, strict=True):
         _band(axes, fit, error / scale, "solid")
     axes.set(ylabel=label, ylim=limits / scale)

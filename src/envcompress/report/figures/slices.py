@@ -31,7 +31,7 @@ def surfaces(fits: Sequence[Fit]) -> Figure:
     figure = Figure(figsize=(WIDTH, 0.3 + WIDTH / slots * 0.9))
     for i, (title, (axis, height)) in enumerate(shown.items()):
         left = (i + (slots - len(shown)) / 2) / slots
-        axes = figure.add_axes((left, 0.1, 0.82 / slots, 0.82), projection="3d")
+        axes = figure.add_axes((left + 0.01, 0.09, 0.8 / slots, 0.8), projection="3d")
         _surface(axes, axis, height / scale, limits)
         axes.set(title=title, zlabel=label)
     return figure
@@ -43,7 +43,7 @@ def error_maps(fits: Sequence[Fit]) -> Figure:
     Each seed's error is taken before the mean, so that errors of opposite sign do not cancel.
     """
     height = 3.2 * len(fits)
-    figure, grid = panels(len(fits), 3, height, left=0.7, right=0.85, wspace=0.6, hspace=0.42)
+    figure, grid = panels(len(fits), 3, height, left=0.8, right=0.85, wspace=0.6, hspace=0.42)
     for fit, (approximation, symmetry, inequality) in zip(fits, grid, strict=True):
         truth, name = fit.seeds[0], NETWORKS[fit.kind]
         trained = np.stack([fit.as_trained(samples.slice) for samples in fit.seeds])

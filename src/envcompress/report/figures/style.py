@@ -44,6 +44,7 @@ def padded(low: float, high: float) -> tuple[float, float]:
 
 
 def light_grid(axes: Axes) -> None:
-    """A faint grid behind the data."""
+    """A faint grid behind the data, at few and short ticks."""
+    axes.locator_params(nbins=6, steps=(1, 2, 5, 10))
     axes.grid(color="0.9", linewidth=0.6)
     axes.set_axisbelow(True)
