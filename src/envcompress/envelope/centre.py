@@ -45,7 +45,7 @@ def centre_plane(
             mu += x[j] * s[j] / count
             work[j] = np.sqrt(x[j] / s[j])
             target[j] = 0.0
-        _orthogonalise(columns, work, q, r)
+        orthogonalise(columns, work, q, r)
         aim = primal = dual = 0.0
         for corrector in range(2):
             for j in range(count):
@@ -81,7 +81,7 @@ def centre_plane(
 
 
 @vector_kernel
-def _orthogonalise(columns: Array, scales: Array, q: Array, r: Array) -> None:
+def orthogonalise(columns: Array, scales: Array, q: Array, r: Array) -> None:
     """A diag(scales) = RᵀQ by Gram–Schmidt: forming A D Aᵀ would square its condition number.
 
     The diagonal of R is stored inverted.

@@ -23,7 +23,6 @@ from envcompress.envelope.pool import (
     propose,
 )
 from envcompress.envelope.sampling import sample_downhill
-from envcompress.envelope.simplex import empty_basis
 
 _MAX_ROUNDS = 200
 
@@ -63,15 +62,16 @@ def generate_columns(
         lower = pools.planes[:, 0] - depths
         close = active[(thorough & (depths <= goals))[active] | (round_ % 10 == 9)]
         points, weights = np.empty((len(close), 2**dim, dim)), np.empty((len(close), 2**dim))
-        upper = best_mixtures(pools, close, landscape.ball, empty_basis(2**dim), points, weights)
+        upper = best_mixtures(pools, close, gaps, landscape.ball, points, weights)
         bounds.upper[close], bounds.points[close], bounds.weights[close] = upper, points, weights
-        goals[close] = np.maximum(tol[close], 0.1 * landscape.leaning(points, weights))
+        goals[close] = np.maximum(tol[close], 0.03 * landscape.leaning(points, weights))
         goals[close] += 1e-11 * np.abs(pools.planes[close, 0])
 
         done = np.zeros(count, bool)
         done[close] = thorough[close] & (np.abs(upper - lower[close]) <= goals[close])
         if penalty is None:
-            pools.penalties[close[np.isinf(upper)]] *= 10
+            pressed = np.abs(pools.planes[close, 1:]).max(axis=1) > 0.5 * pools.penalties[close]
+            pools.penalties[close[pressed & np.isinf(upper)]] *= 10
         else:
             done |= thorough & (lower > tol)
         finished = active[done[active]]

@@ -48,12 +48,13 @@ class Landscape:
         return costs
 
     def fence(self, nu: Array) -> Array:
-        """R² Σ [νᵢ²/R² − 1]₊⁴, which outgrows every minor."""
-        return self.radius**2 * (self._excess(nu) ** 4).sum(axis=-1)
+        """Σ [νᵢ²/R² − 1]₊⁴, which outgrows every minor."""
+        return (self._excess(nu) ** 4).sum(axis=-1)
 
     def leaning(self, points: Array, weights: Array) -> Array:
         """Σ ξᵢ νᵢ · ∇fence(νᵢ): the rate at which a mixture's cost falls with log(radius)."""
-        return (weights * (8 * points**2 * self._excess(points) ** 3).sum(axis=-1)).sum(axis=-1)
+        excess = self._excess(points)
+        return (weights * (8 * (1 + excess) * excess**3).sum(axis=-1)).sum(axis=-1)
 
     def _excess(self, nu: Array) -> Array:
         return np.maximum((nu / self.radius) ** 2 - 1, 0)
@@ -63,7 +64,8 @@ def _graded_axis(spacing: float, radius: float) -> Array:
     """Even up to 1.5, then ever coarser. One more node sits close to zero, where log det is steep."""
     nodes = [0.0, spacing / 5, *(spacing * np.arange(1, round(1.5 / spacing) + 1))]
     while nodes[-1] < radius:
-        nodes.append(nodes[-1] + spacing * min((nodes[-1] / 1.5) ** 1.7, 3.3 * nodes[-1]))
+        last = nodes[-1]
+        nodes.append(last + spacing * min((last / 1.5) ** 1.7, (3.3 if last < 100 else 12) * last))
     return np.array(nodes)
 
 

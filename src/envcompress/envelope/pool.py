@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from envcompress.arrays import Array
-from envcompress.envelope import simplex
 from envcompress.envelope.centre import centre_plane
-from envcompress.envelope.columns import fill_columns, height
+from envcompress.envelope.columns import fill_columns, height, reduce_costs
 from envcompress.envelope.compiled import kernel
 from envcompress.envelope.landscape import Chart
+from envcompress.envelope.mixture import reduce_mixture
 from envcompress.envelope.wells import find_wells
 
 CAPACITY = 96
@@ -135,27 +135,25 @@ def propose(
 
 @kernel
 def best_mixtures(
-    pools: Pools,
-    chosen: np.ndarray,
-    ball: bool,
-    basis: simplex.Basis,
-    points: Array,
-    weights: Array,
+    pools: Pools, chosen: np.ndarray, gaps: Array, ball: bool, points: Array, weights: Array
 ) -> Array:
-    """Write each chosen pool's optimal mixture, and return its cost: `inf` if it is infeasible."""
+    """Write a nearly optimal mixture of each chosen pool. Return its cost, `inf` if infeasible."""
     rows, dim = pools.planes.shape[1], pools.nu.shape[1]
-    columns, reduced, values = np.empty((rows, _WIDTH)), np.empty(_WIDTH), np.empty(len(chosen))
+    columns, values = np.empty((rows, _WIDTH)), np.empty(len(chosen))
+    x, reduced, members = np.empty(_WIDTH), np.empty(_WIDTH), np.empty(rows + 1, np.int64)
     for i in range(len(chosen)):
         n = chosen[i]
-        count = _assemble(pools, n, ball, columns) - 2 * (rows - 1)
-        simplex.restart(basis, columns, pools.sizes[n], pools.penalties[n])
-        simplex.optimise(basis, columns, pools.costs[n], count, reduced)
-        values[i] = 0.0 if simplex.infeasibility(basis) <= 1e-10 else np.inf
+        plane, costs = pools.planes[n].copy(), pools.costs[n]
+        count = _assemble(pools, n, ball, columns)
+        centre_plane(columns, costs, count, gaps[n] / 10, plane, x, reduced)
+        count -= 2 * (rows - 1)
+        reduce_costs(reduced, columns, costs, count, plane)
+        values[i] = 0.0 if reduce_mixture(columns, reduced, count, x, members) <= 1e-9 else np.inf
         for r in range(rows):
-            member = basis.members[r]
+            member = members[r]
             is_phase = 0 <= member < pools.sizes[n]
-            weights[i, r] = basis.weights[r] if is_phase else 0.0
-            values[i] += weights[i, r] * basis.costs[r]
+            weights[i, r] = x[member] if is_phase else 0.0
+            values[i] += x[member] * costs[member] if is_phase else 0.0
             for k in range(dim):
                 points[i, r, k] = pools.points[n, member, k] if is_phase else pools.nu[n, k]
     return values

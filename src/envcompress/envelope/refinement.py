@@ -14,11 +14,11 @@ from envcompress.envelope.landscape import Landscape
 from envcompress.envelope.result import Envelope, infinite_envelope
 from envcompress.errors import ConvergenceError
 
-RADII = (32.0, 512.0, 8192.0, 131072.0, 2097152.0)
+RADII = (32.0, 1e3, 3e4, 1e6, 3e7, 1e9, 3e10)
 
 # The tolerance is spent on the gap between the bounds, on wells whose bottom the search did not
-# quite reach, and on what lies beyond the fence.
-_GAP, _SEARCH, _BEYOND = 0.25, 0.5, 0.25
+# quite reach, and the rest on what lies beyond the fence.
+_GAP, _SEARCH = 0.25, 0.5
 
 
 class Refinement:
@@ -73,15 +73,17 @@ class Refinement:
             touching, own_cost, upper - (weights * landscape.fence(points)).sum(axis=1)
         )
         # A tail that decays like radius^(−1/2) has twice its present rate still to come.
-        beyond = 2 * landscape.leaning(points, weights)
+        # It also has a quarter of what the last widening gained.
+        gained = np.abs(envelope.value[places] - lower)
+        beyond = np.minimum(2 * landscape.leaning(points, weights), gained / 4)
         slopes = plane_gradient(planes)
         if self.ball:
             slopes[nu[:, 0] == 0] = np.nan
         envelope.value[places] = value
-        envelope.error[places] = np.abs(value - lower) + _SEARCH * self.tol + beyond
+        envelope.error[places] = error = np.abs(value - lower) + _SEARCH * self.tol + beyond
         envelope.gradient[places] = checked_gradient(self.cost, nu, slopes, touching, 1e-3)
         envelope.points[places], envelope.weights[places] = points, weights
-        return beyond > _BEYOND * self.tol + 1e-11 * np.abs(value)
+        return error > self.tol + 1e-10 * np.abs(value)
 
     def _separated(self, nu: Array, radius: float) -> np.ndarray:
         """Whether a plane parts m(ν) from all phases of finite energy: the envelope is then `inf`."""

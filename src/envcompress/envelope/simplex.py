@@ -98,20 +98,6 @@ def optimise(basis: Basis, columns: Array, costs: Array, count: int, reduced: Ar
 
 
 @kernel
-def infeasibility(basis: Basis) -> float:
-    """The largest entry of Aξ − (1, 0, …, 0), with artificial columns left out."""
-    worst = 0.0
-    for r in range(len(basis.members)):
-        residual = -1.0 if r == 0 else 0.0
-        for s in range(len(basis.members)):
-            if basis.members[s] != ARTIFICIAL:
-                residual += basis.matrix[r, s] * basis.weights[s]
-        if not abs(residual) <= worst:
-            worst = abs(residual) if np.isfinite(residual) else np.inf
-    return worst
-
-
-@kernel
 def _ratio_test(weights: Array, nudge: Array, direction: Array) -> int:
     """The basic column whose weight reaches zero first, or −1."""
     smallest_pivot = 0.0
