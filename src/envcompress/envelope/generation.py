@@ -20,6 +20,7 @@ from envcompress.envelope.pool import (
     add_phases,
     best_mixtures,
     empty_pools,
+    plane_depths,
     propose,
 )
 from envcompress.envelope.sampling import sample_downhill
@@ -84,13 +85,14 @@ def generate_columns(
 
 
 def _starting_pools(landscape: Landscape, nu: Array, penalty: float | None) -> Pools:
-    """ν, its nearest neighbours along each axis, the corners of a box around it, and its images."""
+    """ν, its nearest neighbours along each axis, the corners of two boxes, and its images."""
     count, dim = nu.shape
     size = np.abs(nu) if landscape.one_sided else np.maximum(np.abs(nu), 1.0)
     size = np.where(size > 0, size, 1.0)
     corners = np.array(list(itertools.product((-0.4, 0.4), repeat=dim)))
     offsets = np.concatenate([np.zeros((1, dim)), 1e-2 * np.eye(dim), -1e-2 * np.eye(dim), corners])
-    points = nu[:, None] + size[:, None] * offsets
+    wide = 5 * corners * np.maximum(nu[:, -1:, None] / 1.5, 1.0)
+    points = np.concatenate([nu[:, None] + size[:, None] * offsets, wide], axis=1)
     if landscape.ball:
         points = np.maximum(points, 0.0)
     else:
@@ -134,7 +136,6 @@ def _search(
     unsure = thorough[owners] & (status != SETTLED) & (walkers.lows > -goals[owners])
     sample_downhill(landscape, walkers, np.flatnonzero((status == STUCK) | unsure))
     add_phases(pools, owners, walkers.points, walkers.costs)
-    depths = np.zeros(len(pools.nu))
     # Far phases have large costs, whose last digits are round-off.
-    np.maximum.at(depths, owners, -walkers.lows - 1e-12 * np.abs(walkers.costs))
-    return depths
+    lows = walkers.lows + 1e-12 * np.abs(walkers.costs)
+    return plane_depths(pools.planes, landscape.chart.floor, owners, lows, walkers.costs)

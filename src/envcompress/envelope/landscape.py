@@ -18,6 +18,7 @@ class Chart(NamedTuple):
     costs: Array  # (lines, nodes)
     margins: Array  # (lines, nodes)
     hulls: Hulls  # of costs − margins
+    floor: float  # the least cost
 
 
 class Landscape:
@@ -38,7 +39,9 @@ class Landscape:
         self.radius = axis[-1]
         costs = tabulate(cost, axis, dim)
         margins = _margins(costs.reshape((len(axis),) * dim), axis).reshape(costs.shape)
-        self.chart = Chart(costs, margins, lower_hulls(axis, costs - margins))
+        self.chart = Chart(costs, margins, lower_hulls(axis, costs - margins), float(costs.min()))
+        rise = float(costs[:, -1].min()) - self.chart.floor
+        self._height = rise if 1 < rise < 1e100 else 1.0
 
     def __call__(self, nu: Array) -> Array:
         costs = self.cost(nu)
@@ -48,13 +51,13 @@ class Landscape:
         return costs
 
     def fence(self, nu: Array) -> Array:
-        """Σ [νᵢ²/R² − 1]₊⁴, which outgrows every minor."""
-        return (self._excess(nu) ** 4).sum(axis=-1)
+        """h Σ [νᵢ²/R² − 1]₊⁴, which outgrows every minor. h is the least rise of the cost at R."""
+        return self._height * (self._excess(nu) ** 4).sum(axis=-1)
 
     def leaning(self, points: Array, weights: Array) -> Array:
         """Σ ξᵢ νᵢ · ∇fence(νᵢ): the rate at which a mixture's cost falls with log(radius)."""
         excess = self._excess(points)
-        return (weights * (8 * (1 + excess) * excess**3).sum(axis=-1)).sum(axis=-1)
+        return self._height * (weights * (8 * (1 + excess) * excess**3).sum(axis=-1)).sum(axis=-1)
 
     def _excess(self, nu: Array) -> Array:
         return np.maximum((nu / self.radius) ** 2 - 1, 0)

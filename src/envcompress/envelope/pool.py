@@ -98,13 +98,13 @@ def propose(
             count = _assemble(pools, n, ball, columns)
             centre_plane(columns, costs, count, gap, plane, pools.shares[n], pools.leverage[n])
             _prune(pools, n)
-            found = find_wells(chart, cursors, plane, nu, wells, well_costs)
+            found = find_wells(chart, cursors, plane, nu, thorough[n], wells, well_costs)
             depth = 0.0
             for j in range(found):
                 low = well_costs[j] - height(plane, nu, wells[j])
                 if low < 0:
                     add_phases(pools, owner, wells[j : j + 1], well_costs[j : j + 1])
-                    depth = max(depth, -low)
+                    depth = max(depth, -low * _most_weight(well_costs[j], plane[0], chart.floor))
             if depth < max(0.03, gap) or remaining == 0:
                 break
         first, size = total, pools.sizes[n]
@@ -131,6 +131,24 @@ def propose(
             for k in range(dim):
                 seeds[place, k] = point[k]
     return total
+
+
+@kernel
+def plane_depths(
+    planes: Array, floor: float, owners: np.ndarray, lows: Array, costs: Array
+) -> Array:
+    """How far each plane must be lowered to bound the envelope, for all that the walkers found."""
+    depths = np.zeros(len(planes))
+    for w in range(len(owners)):
+        n = owners[w]
+        depths[n] = max(depths[n], -lows[w] * _most_weight(costs[w], planes[n, 0], floor))
+    return depths
+
+
+@kernel
+def _most_weight(cost: float, value: float, floor: float) -> float:
+    """A generous bound on the weight that phases of this cost have in a mixture of that value."""
+    return min(1.0, 4 * (1 + abs(value - floor)) / max(cost - floor, 1.0))
 
 
 @kernel

@@ -14,7 +14,7 @@ from envcompress.envelope.landscape import Landscape
 from envcompress.envelope.result import Envelope, infinite_envelope
 from envcompress.errors import ConvergenceError
 
-RADII = (32.0, 1e3, 3e4, 1e6, 3e7, 1e9, 3e10)
+RADII = (32.0, 1e3, 1e5, 1e8, 1e11, 1e14)
 
 # The tolerance is spent on the gap between the bounds, on wells whose bottom the search did not
 # quite reach, and the rest on what lies beyond the fence.

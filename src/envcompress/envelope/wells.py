@@ -11,17 +11,28 @@ from envcompress.envelope.pricing import price_lines
 
 @kernel
 def find_wells(
-    chart: Chart, cursors: np.ndarray, plane: Array, nu: Array, points: Array, costs: Array
+    chart: Chart,
+    cursors: np.ndarray,
+    plane: Array,
+    nu: Array,
+    thorough: bool,
+    points: Array,
+    costs: Array,
 ) -> int:
-    """Write the wells' nodes and costs, and count them. If room is short, keep the likeliest."""
-    table, margins, hulls = chart
+    """Write the wells' nodes and costs, and count them. If room is short, keep the likeliest.
+
+    Unless `thorough`, shallow wells are passed over while there are very deep ones.
+    """
+    table, margins, hulls, _ = chart
     axis, nodes = hulls.axis, len(hulls.axis)
     lows, profile, ranks = np.empty(len(table)), np.empty(nodes), np.empty(len(costs))
     point, here = np.empty(len(nu)), np.empty(len(nu))
     price_lines(hulls, cursors, plane, nu, lows)
-    count = 0
+    count, cutoff = 0, 0.0
+    for line in range(0 if thorough else len(table)):
+        cutoff = min(cutoff, 0.3 + 0.2 * lows[line])
     for line in range(len(table)):
-        if not lows[line] < 0:
+        if not lows[line] < cutoff:
             continue
         here[len(nu) - 1], here[1], here[0] = axis[line // nodes], axis[line % nodes], 0.0
         intercept = height(plane, nu, here)
@@ -31,7 +42,7 @@ def find_wells(
             profile[i] = table[line, i] - intercept - slope * axis[i]
         for i in range(nodes):
             low = profile[i]
-            if not low < margins[line, i]:
+            if not low < margins[line, i] + cutoff:
                 continue
             if profile[max(i - 1, 0)] < low or profile[min(i + 1, nodes - 1)] < low:
                 continue
