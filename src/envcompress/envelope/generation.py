@@ -15,6 +15,7 @@ from envcompress.arrays import Array
 from envcompress.envelope.descent import SETTLED, STUCK, Walkers, descend
 from envcompress.envelope.landscape import Landscape
 from envcompress.envelope.pool import (
+    CAPACITY,
     MAX_SEEDS,
     Pools,
     add_phases,
@@ -26,6 +27,9 @@ from envcompress.envelope.pool import (
 from envcompress.envelope.sampling import sample_downhill
 
 _MAX_ROUNDS = 200
+_CAUTION = 0.05  # how far short of the optimum a plane stays, as a share of the last depth
+_REVIEW = 10  # rounds between two looks at a mixture that has not converged
+_FOLLOWERS = 16  # points to each pilot, which is solved first
 
 
 class Bounds(NamedTuple):
@@ -39,7 +43,7 @@ class Bounds(NamedTuple):
 
 
 def generate_columns(
-    landscape: Landscape, nu: Array, tol: Array, penalty: float | None = None
+    landscape: Landscape, nu: Array, tol: float, penalty: float | None = None
 ) -> Bounds:
     """Close the bounds to within `tol`, or as far as the fence makes worthwhile.
 
@@ -55,33 +59,60 @@ def generate_columns(
         np.zeros((count, 2**dim, dim)),
         np.zeros((count, 2**dim)),
     )
-    depths, thorough = np.full(count, 0.1), np.zeros(count, bool)
-    goals, active = tol.copy(), np.arange(count)
-    for round_ in range(_MAX_ROUNDS):
-        gaps = 0.1 * np.maximum(np.minimum(depths, 1 + np.abs(pools.planes[:, 0])), goals)
-        depths[active] = _search(landscape, pools, active, gaps, goals, thorough)[active]
-        lower = pools.planes[:, 0] - depths
-        close = active[(thorough & (depths <= goals))[active] | (round_ % 10 == 9)]
-        points, weights = np.empty((len(close), 2**dim, dim)), np.empty((len(close), 2**dim))
+    everyone = np.arange(count)
+    pilots = everyone[_FOLLOWERS // 2 :: _FOLLOWERS] if count >= 4 * _FOLLOWERS else everyone
+    followers = np.setdiff1d(everyone, pilots)
+    _close_bounds(landscape, pools, bounds, pilots, tol, penalty is not None)
+    _inherit_phases(pools, pilots, followers)
+    _close_bounds(landscape, pools, bounds, followers, tol, penalty is not None)
+    return bounds
+
+
+def _close_bounds(
+    landscape: Landscape,
+    pools: Pools,
+    bounds: Bounds,
+    active: np.ndarray,
+    tol: float,
+    separating: bool,
+) -> None:
+    """Run rounds for the active points. One that does not converge keeps the lower bound −∞."""
+    count, values = len(pools.nu), pools.planes[:, 0]
+    depths, goals, thorough = np.full(count, 0.1), np.full(count, tol), np.zeros(count, bool)
+    for round_ in range(1, _MAX_ROUNDS + 1):
+        if not len(active):
+            return
+        gaps = np.maximum(_CAUTION * np.minimum(depths, 1 + np.abs(values)), 0.1 * goals)
+        depths = _search(landscape, pools, active, gaps, goals, thorough)
+        lower = values - depths
+
+        # The mixture is also taken now and then on the way, to see if it leans on the fence.
+        close = active[(thorough & (depths <= goals))[active] | (round_ % _REVIEW == 0)]
+        points, weights = bounds.points[close], bounds.weights[close]
         upper = best_mixtures(pools, close, gaps, landscape.ball, points, weights)
         bounds.upper[close], bounds.points[close], bounds.weights[close] = upper, points, weights
-        goals[close] = np.maximum(tol[close], 0.03 * landscape.leaning(points, weights))
-        goals[close] += 1e-11 * np.abs(pools.planes[close, 0])
+        goals[close] = np.maximum(tol, 0.03 * landscape.leaning(points, weights))
+        goals[close] += 1e-11 * np.abs(values[close])
 
         done = np.zeros(count, bool)
         done[close] = thorough[close] & (np.abs(upper - lower[close]) <= goals[close])
-        if penalty is None:
+        if separating:
+            done[active] |= (thorough & (lower > tol))[active]
+        else:
             pressed = np.abs(pools.planes[close, 1:]).max(axis=1) > 0.5 * pools.penalties[close]
             pools.penalties[close[pressed & np.isinf(upper)]] *= 10
-        else:
-            done |= thorough & (lower > tol)
-        finished = active[done[active]]
-        bounds.lower[finished] = lower[finished]
+        bounds.lower[done] = lower[done]
         active = active[~done[active]]
-        if not len(active):
-            break
-        thorough = (depths <= 4 * goals) | (round_ % 10 == 8)
-    return bounds
+        thorough = (depths <= 4 * goals) | ((round_ + 1) % _REVIEW == 0)
+
+
+def _inherit_phases(pools: Pools, pilots: np.ndarray, followers: np.ndarray) -> None:
+    """Give each follower the phases of the nearest pilot, which spares it the first rounds."""
+    distances = np.abs(pools.nu[followers, None] - pools.nu[pilots]).sum(axis=-1)
+    nearest = pilots[distances.argmin(axis=1)]
+    rows, places = np.nonzero(np.arange(CAPACITY) < pools.sizes[nearest, None])
+    source = nearest[rows], places
+    add_phases(pools, followers[rows], pools.points[source], pools.costs[source])
 
 
 def _starting_pools(landscape: Landscape, nu: Array, penalty: float | None) -> Pools:

@@ -212,7 +212,7 @@ def _prune(pools: Pools, n: int) -> None:
     )
     kept = 0
     for j in range(pools.sizes[n]):
-        if j == 0 or not (leverage[j] < 1e-3 and shares[j] < 1e-3):
+        if j == 0 or not (leverage[j] < 1e-2 and shares[j] < 1e-3):
             costs[kept], shares[kept], leverage[kept] = costs[j], shares[j], leverage[j]
             for k in range(points.shape[1]):
                 points[kept, k] = points[j, k]

@@ -6,7 +6,7 @@ import numpy as np
 
 from envcompress.arrays import Array
 from envcompress.energies.energy import format_point
-from envcompress.envelope.columns import plane_gradient
+from envcompress.envelope.columns import heights, plane_gradient
 from envcompress.envelope.cost import Cost
 from envcompress.envelope.generation import Bounds, generate_columns
 from envcompress.envelope.gradient import checked_gradient
@@ -43,7 +43,7 @@ class Refinement:
             now = now[pending[now]]
             if len(now):
                 landscape = self._landscape(radius)
-                bounds = generate_columns(landscape, nu[now], np.full(len(now), _GAP * self.tol))
+                bounds = generate_columns(landscape, nu[now], _GAP * self.tol)
                 self._require_converged(nu[now], bounds)
                 pending[now] = self._record(
                     envelope, now, nu[now], own_cost[now], bounds, landscape
@@ -75,7 +75,7 @@ class Refinement:
         # A tail that decays like radius^(−1/2) has twice its present rate still to come.
         # It also has a quarter of what the last widening gained.
         gained = np.abs(envelope.value[places] - lower)
-        beyond = np.minimum(2 * landscape.leaning(points, weights), gained / 4)
+        beyond = np.minimum(self._rate_of_fall(nu, bounds, landscape), gained / 4)
         slopes = plane_gradient(planes)
         if self.ball:
             slopes[nu[:, 0] == 0] = np.nan
@@ -85,11 +85,24 @@ class Refinement:
         envelope.points[places], envelope.weights[places] = points, weights
         return error > self.tol + 1e-10 * np.abs(value)
 
+    def _rate_of_fall(self, nu: Array, bounds: Bounds, landscape: Landscape) -> Array:
+        """Twice the rate at which the value falls with log(radius), by the larger of two signs.
+
+        One is the push on the fence. The other is the gain from doubling the outermost phases.
+        """
+        rate = 2 * landscape.leaning(bounds.points, bounds.weights)
+        outer = np.abs(bounds.points).max(axis=-1) > landscape.radius / 2
+        n, i = np.nonzero(outer & (bounds.weights > 0))
+        doubled = 2 * bounds.points[n, i]
+        depths = heights(bounds.planes[n], nu[n], doubled[:, None])[:, 0] - self.cost(doubled)
+        gains = np.bincount(n, bounds.weights[n, i] * np.maximum(depths, 0), len(nu))
+        return np.maximum(rate, gains)
+
     def _separated(self, nu: Array, radius: float) -> np.ndarray:
         """Whether a plane parts m(ν) from all phases of finite energy: the envelope is then `inf`."""
         if not len(nu):
             return np.zeros(0, bool)
-        tol = np.full(len(nu), 1e-8)
+        tol = 1e-8
         return generate_columns(self._landscape(radius, indicator=True), nu, tol, 1.0).lower > tol
 
     def _landscape(self, radius: float, indicator: bool = False) -> Landscape:
