@@ -2,3 +2,20 @@
 
 from envcompress import energies
 from envcompress.energies import Energy
+from envcompress.envelope import Envelope, Lattice, ball_envelope, polyconvex_envelope
+from envcompress.errors import ConvergenceError, EnvcompressError, InputError
+from envcompress.material import Material, load
+
+__all__ = [
+    "ConvergenceError",
+    "Energy",
+    "EnvcompressError",
+    "Envelope",
+    "InputError",
+    "Lattice",
+    "Material",
+    "ball_envelope",
+    "energies",
+    "load",
+    "polyconvex_envelope",
+]

@@ -1,6 +1,7 @@
 """Checks on single numbers, whether they come from a call or from a config."""
 
 import math
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 
 from envcompress.errors import InputError
@@ -33,3 +34,20 @@ def require_count(name: str, value: object, least: int, most: int) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
     raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+
+
+def require_range(name: str, value: object) -> tuple[float, float]:
+    """`value` as (low, high), if it is two finite numbers in ascending order."""
+    if not isinstance(value, Sequence) or isinstance(value, str) or len(value) != 2:
+        raise InputError(f"{name} must be a range [low,high], not {value!r}.")
+    low, high = (require_number(f"Each end of {name}", end) for end in value)
+    if low >= high:
+        raise InputError(f"{name} = [{low:g}, {high:g}] is empty. Give [low,high] with low < high.")
+    return low, high
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """`value`, if it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return value

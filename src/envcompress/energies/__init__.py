@@ -10,14 +10,18 @@ from envcompress.energies.catalogue import (
     stvk,
 )
 from envcompress.energies.energy import Energy
+from envcompress.energies.formula import formula
+from envcompress.energies.python import python
 
 __all__ = [
     "Energy",
     "biot",
     "damage",
     "double_well",
+    "formula",
     "ksd",
     "neo_hooke",
+    "python",
     "stretch_difference",
     "stvk",
 ]

@@ -1,0 +1,5 @@
+# A CSV or NPZ file of points and envelope values.
+source: table
+path: ???
+det_constraint: null  # null: true unless a row has det ≤ 0
+rest_energy: null     # the envelope at the identity, to declare it stress-free there

@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - override /model: signed
+
+energy:
+  _target_: envcompress.energies.biot
+  dim: 2
+  det_constraint: false
+  box: [-1.5, 1.5]

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /model: signed
+
+energy:
+  _target_: envcompress.energies.stretch_difference
+  box: [0.4, 1.4]

@@ -1,0 +1,12 @@
+defaults:
+  - _self_
+  - model: null  # unused, but an energy may name the model that suits it
+  - energy: stvk
+
+points: null  # a table of stretches or of F's components; without one, a grid
+box: ${energy.box}
+nodes: 21
+out: null     # a .csv or .npz file; without one, standard output
+
+tol: 1.0e-5
+lattice: null  # {radius: 2, nodes: 65} gives the paper's discrete envelope

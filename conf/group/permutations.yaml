@@ -1,0 +1,2 @@
+# S(d)
+name: permutations

@@ -1,0 +1,2 @@
+# Π(d)
+name: signed_permutations

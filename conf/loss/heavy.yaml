@@ -1,0 +1,4 @@
+# Five times the paper's penalties.
+lambda_sym: 10.0
+lambda_ineq: 25.0
+lambda_stress: 0.0

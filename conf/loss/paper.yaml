@@ -1,0 +1,4 @@
+# The paper's penalties.
+lambda_sym: 2.0
+lambda_ineq: 5.0
+lambda_stress: 0.0

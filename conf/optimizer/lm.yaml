@@ -1,0 +1,13 @@
+# @package _global_
+optimizer:
+  _target_: envcompress.training.levenberg_marquardt.LevenbergMarquardt
+  damping: 1.0e-2  # at the start
+  memory: 0.5      # the share of earlier steps in JᵀJ
+
+batches:
+  size: 1024
+  per_epoch: 25
+  validation_points: 16384
+patience: 12
+trainer:
+  max_epochs: 16

@@ -1,0 +1,2 @@
+# The output is the mean over the group.
+exact: true

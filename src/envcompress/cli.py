@@ -1,0 +1,108 @@
+"""The command line."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from hydra.errors import HydraException, OverrideParseException
+from omegaconf.errors import OmegaConfBaseException
+
+from envcompress import console
+from envcompress.errors import EnvcompressError
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one verb, and return the exit status."""
+    console.configure()
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except EnvcompressError as error:
+        log.error(error)
+    except OverrideParseException as error:
+        log.error(
+            f"Cannot read {error.override!r}. Write key=value, and quote text: key=\"'text'\"."
+        )
+    except (HydraException, OmegaConfBaseException) as error:
+        log.error(str(error).partition("Config search path")[0].strip())
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        log.error(f"{error}. Check the path and its permissions.")
+    except KeyboardInterrupt:
+        log.error("Interrupted.")
+        return 130
+    else:
+        return 0
+    return 1
+
+
+def _dispatch(arguments: list[str]) -> None:
+    # Each verb imports only what it needs: torch alone takes seconds.
+    if arguments[:1] == ["train"]:
+        from envcompress.commands.train import train
+
+        train(arguments[1:])
+        return
+    options = _parser().parse_args(arguments)
+    match options.verb:
+        case "envelope":
+            from envcompress.commands.envelope import envelope
+
+            envelope(options.overrides)
+        case "evaluate":
+            from envcompress.commands.evaluate import evaluate
+
+            evaluate(options.model, options.points, options.out)
+        case "report":
+            from envcompress.report import write_report
+
+            print(write_report(options.directory))
+        case "export":
+            from envcompress.material.export import export
+
+            print(*export(options.model, options.to, options.out), sep="\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "envcompress", description="Compress the polyconvex envelope of an isotropic energy."
+    )
+    parser.add_argument("--version", action="version", version=version("envcompress"))
+    verbs = parser.add_subparsers(dest="verb", required=True)
+    verbs.add_parser("train", help="fit a network; `train --help` lists the settings")
+
+    envelope = verbs.add_parser(
+        "envelope", help="tabulate an envelope, at given points or on a grid"
+    )
+    envelope.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="energy=NAME, energy.mu=0.4, points=TABLE or box=[0.4,1.4] nodes=21, out=FILE, "
+        "tol=1e-5 or +lattice={radius:2,nodes:65}",
+    )
+
+    evaluate = verbs.add_parser("evaluate", help="add a model's energy to a table of points")
+    evaluate.add_argument("model", type=Path, help="a run's model.json")
+    evaluate.add_argument(
+        "points", type=Path, help="a table with columns nu1, nu2, … or F11, F12, …"
+    )
+    evaluate.add_argument(
+        "--out", type=Path, help="a .csv or .npz file, instead of standard output"
+    )
+
+    report = verbs.add_parser("report", help="write report.html for a run or a sweep")
+    report.add_argument("directory", type=Path)
+
+    export = verbs.add_parser("export", help="write a model as C99 or as an Abaqus UMAT")
+    export.add_argument("model", type=Path, help="a run's model.json")
+    export.add_argument("--to", required=True, choices=("c", "umat"))
+    export.add_argument("--out", type=Path, default=Path(), help="the folder to write into")
+    return parser

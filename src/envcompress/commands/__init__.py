@@ -1,0 +1,1 @@
+"""The bodies of the command line's verbs. Each is imported only when it runs."""

@@ -1,0 +1,1 @@
+"""Training data: envelopes computed on a grid, or read from a table."""

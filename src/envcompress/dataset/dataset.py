@@ -1,0 +1,91 @@
+"""Points with their envelope, and their split into training and validation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from envcompress import groups
+from envcompress.arrays import Array
+from envcompress.errors import InputError
+
+Indices = NDArray[np.intp]
+
+
+class Rows(NamedTuple):
+    """One point along each first axis. An unknown energy is inf, an unknown gradient NaN."""
+
+    nu: Array
+    parameters: Array
+    envelope: Array
+    energy: Array
+    gradient: Array
+
+    @staticmethod
+    def join(parts: Sequence["Rows"]) -> "Rows":
+        """All the rows of all the parts."""
+        return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, selection: NDArray[Any] | slice) -> "Rows":
+        """The rows that an index or a mask selects."""
+        return Rows(*(column[selection] for column in self))
+
+    def images(self, group: Array) -> "Rows":
+        """The rows at Sν, for each S in a group that leaves the energy unchanged."""
+        return Rows.join(
+            [self._replace(nu=self.nu @ S.T, gradient=self.gradient @ S.T) for S in group]
+        )
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """What a network is fitted to."""
+
+    rows: Rows
+    twins: Indices
+    """A label that rows share when training on one would give the other away: those of one
+    orbit, or of one member of a family. Rows labelled −1 never validate."""
+    box: tuple[float, float]
+    det_constraint: bool
+    description: Mapping[str, Any]
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    stress_free: bool = False
+    """Whether the envelope's stress vanishes at the identity, for every member."""
+    rest_energy: float | None = None
+    """The envelope there, if it is stress-free and the same for every member."""
+    near_rest: Rows | None = None
+    """Further training rows around the identity, where the grid is too coarse for the moduli."""
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self.rows.nu.shape[1]
+
+    def split(self, fraction: float, keep_twins: bool, seed: int) -> tuple[Indices, Indices]:
+        """The training rows and the validation rows, which are about `fraction` of all."""
+        labels = self.twins if keep_twins else np.arange(len(self.twins))
+        count = labels.max() + 1
+        held_out = np.random.default_rng(seed).permutation(count) < round(fraction * count)
+        validates = np.append(held_out, False)[labels]
+        if validates.all() or not validates.any():
+            raise InputError(
+                f"Cannot split {count} distinct points with data.validation_fraction={fraction}. "
+                "Give more points."
+            )
+        return np.flatnonzero(~validates), np.flatnonzero(validates)
+
+
+def label_rows(values: Array) -> tuple[Indices, Indices]:
+    """The index of one of each set of equal rows, and for each row the number of its set."""
+    order = np.lexsort(values.T[::-1])
+    starts = np.concatenate([[True], np.diff(values[order], axis=0).any(axis=1)])
+    labels = np.empty(len(values), np.intp)
+    labels[order] = np.cumsum(starts) - 1
+    return order[starts], labels
+
+
+def label_orbits(nu: Array) -> Indices:
+    """For each point, the number of its Π(d)-orbit."""
+    return label_rows(groups.canonical(nu)[0].round(12))[1]

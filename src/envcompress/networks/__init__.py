@@ -1,0 +1,1 @@
+"""Input-convex networks on the minors of the signed singular values."""

@@ -1,0 +1,104 @@
+"""An ICNN as an isotropic energy, held stress-free at the identity where the envelope is."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from envcompress.arrays import Array
+from envcompress.material.model import Layer
+from envcompress.networks.icnn import ICNN
+from envcompress.networks.lift import Frame, Lift
+
+
+class Linearisation(NamedTuple):
+    """A value and a slope for each point, and their derivatives by the applied weights."""
+
+    output: Tensor
+    """(order, point)"""
+    jacobian: Tensor
+    """(weight, order, point)"""
+
+
+class IsotropicNetwork(nn.Module):
+    """N(m(Sν)) − p(J − 1) − (N(1) − W₀) for each S in `group`.
+
+    N(1) and the pressure p belong to the saved material, the mean over `full_group`. The frame
+    says which of the two corrections apply. Both are affine in J, so polyconvexity stays.
+    """
+
+    rest_minors: Tensor
+
+    def __init__(self, icnn: ICNN, frame: Frame, group: Array, full_group: Array):
+        super().__init__()
+        self.icnn, self.frame, self.lift = icnn, frame, Lift(frame, group)
+        # Permutations fix ν = (1, …, 1), so the sign changes alone give its orbit.
+        rest_lift = Lift(frame, full_group[full_group.diagonal(0, 1, 2).all(axis=1)])
+        identity = torch.ones(frame.dim, 1)
+        self.register_buffer("rest_minors", rest_lift(identity, identity / frame.dim), False)
+
+    def forward(self, x: Tensor, q: Tensor) -> Tensor:
+        """(order, image, point), from x = `self.lift(nu, direction)` and normalised parameters."""
+        output = self.icnn(x, q)
+        if not self.frame.stress_free:
+            return output
+        return output - self._correction(x, self.icnn(*self._rest(q)).mean(1))[:, None]
+
+    def mean(self, weights: Tensor, x: Tensor, q: Tensor) -> Tensor:
+        """The mean of `forward` over the images in x, at any weights and outside autograd."""
+        output = torch.from_numpy(self.icnn.sweep(weights, x, q).output).mean(1)
+        if self.frame.stress_free:
+            rest = torch.from_numpy(self.icnn.sweep(weights, *self._rest(q)).output)
+            output -= self._correction(x, rest.mean(1))
+        return output
+
+    def linearise(self, weights: Tensor, x: Tensor, q: Tensor) -> Linearisation:
+        """`mean`, with its Jacobian."""
+        output, jacobian = self._linearise_icnn(weights, x, q)
+        if self.frame.stress_free:
+            rest = self._linearise_icnn(weights, *self._rest(q))
+            output -= self._correction(x, rest.output)
+            jacobian.addcmul_(rest.jacobian[:, 1:], self._volume_change(x), value=-1)
+            if self.frame.rest_energy is not None:
+                jacobian[:, 0] -= rest.jacobian[:, 0]
+        return Linearisation(output, jacobian)
+
+    def applied_weights(self) -> tuple[tuple[Layer, ...], Array, Array]:
+        """The layers, context weight and context bias, with the frame's maps folded in."""
+        frame, layout = self.frame, self.icnn.layout
+        blocks = layout.split(self.icnn.weights().detach().cpu().double().numpy())
+        scales = [1.0] * len(layout.widths) + [frame.scale]
+        layers = []
+        for affine, modulation, scale in zip(*blocks[1:], scales, strict=True):
+            hidden, lifted, bias = np.split(scale * affine, [-layout.minors - 1, -1], axis=1)
+            lifted = lifted / frame.spread
+            gain, shift = np.split(modulation, 2)
+            bias = bias[:, 0] - lifted @ frame.centre
+            layers.append(Layer(hidden, lifted, bias, gain, scale * shift))
+        low, high = np.reshape(frame.ranges, (-1, 2)).T
+        weight = blocks.context[:, :-1] * 2 / (high - low)
+        return tuple(layers), weight, blocks.context[:, -1] - weight @ (low + high) / 2
+
+    def _linearise_icnn(self, weights: Tensor, x: Tensor, q: Tensor) -> Linearisation:
+        sweep = self.icnn.sweep(weights, x, q)
+        output = torch.from_numpy(sweep.output).mean(1)
+        return Linearisation(output, torch.from_numpy(sweep.jacobian()))
+
+    def _rest(self, q: Tensor) -> tuple[Tensor, Tensor]:
+        """The inputs whose mean output is (N(1), p). Without parameters, one serves all points."""
+        q = q if len(q) else q[:, :1]
+        return self.rest_minors.expand(-1, -1, -1, q.shape[1]), q
+
+    def _volume_change(self, x: Tensor) -> Tensor:
+        """J − 1 and its slope."""
+        change = x[-1, :, 0] * self.frame.spread[-1]
+        change[0] += self.frame.centre[-1] - 1
+        return change
+
+    def _correction(self, x: Tensor, rest: Tensor) -> Tensor:
+        """p(J − 1) + N(1) − W₀ and its slope, from rest = (N(1), p)."""
+        correction = rest[1] * self._volume_change(x)
+        if self.frame.rest_energy is not None:
+            correction[0] += rest[0] - self.frame.rest_energy / self.frame.scale
+        return correction

@@ -1,0 +1,89 @@
+"""The inner loops of `backprop`, in single precision and written so that they vectorise.
+
+Arrays have the axes (unit, order, image, point). Order 0 is a value, and order 1, where there
+is one, its derivative along a direction.
+"""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Singles = NDArray[np.float32]
+
+f32 = np.float32
+_compiled = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"}
+)
+
+# Past this, exp(−|x|) is lost beside 1, and products of it would be slow subnormal numbers.
+_SATURATION = 20.0
+_LOG2_E = 1.4426950408889634
+_LN_2 = 0.6931471805599453
+
+
+@numba.njit(inline="always")
+def _decay(x: np.float32) -> np.float32:
+    """exp(−|x|) = 2⁻ⁿ exp(r), with |r| ≤ ln(2)/2 and a Taylor polynomial for exp(r)."""
+    x = min(abs(x), f32(_SATURATION))
+    n = np.int32(x * f32(_LOG2_E) + f32(0.5))
+    r = f32(n) * f32(_LN_2) - x
+    series = f32(1 / 120) + r * (f32(1 / 720) + r * f32(1 / 5040))
+    series = f32(1) + r * (
+        f32(1) + r * (f32(1 / 2) + r * (f32(1 / 6) + r * (f32(1 / 24) + r * series)))
+    )
+    return series * f32(np.int32((1 << 30) >> (n & 31))) * f32(2.0**-30)
+
+
+@numba.njit(inline="always")
+def _log1p(e: np.float32) -> np.float32:
+    """ln(1 + e) = 2 artanh(e/(2 + e)) for 0 ≤ e ≤ 1, by its series."""
+    s = e / (f32(2) + e)
+    t = s * s
+    tail = f32(2 / 9) + t * (f32(2 / 11) + t * f32(2 / 13))
+    return s * (f32(2) + t * (f32(2 / 3) + t * (f32(2 / 5) + t * (f32(2 / 7) + t * tail))))
+
+
+@_compiled
+def softplus(a: Singles, beta: np.float32, z: Singles, slope: Singles) -> None:
+    """Write z = ρ(a) = ln(1 + exp(βa))/β and slope = ρ′(a), with their derivatives."""
+    units, orders = a.shape[:2]
+    inverse = f32(1) / beta
+    for i in range(units):
+        x, value, first = a[i, 0].ravel(), z[i, 0].ravel(), slope[i, 0].ravel()
+        for b in range(x.size):
+            e = _decay(beta * x[b])
+            value[b] = (f32(0) if x[b] < 0 else x[b]) + _log1p(e) * inverse
+            first[b] = (e if x[b] < 0 else f32(1)) / (f32(1) + e)
+        if orders == 2:
+            dx, dvalue, dfirst = a[i, 1].ravel(), z[i, 1].ravel(), slope[i, 1].ravel()
+            for b in range(x.size):
+                dvalue[b] = first[b] * dx[b]
+                dfirst[b] = beta * (f32(1) - first[b]) * first[b] * dx[b]
+
+
+@_compiled
+def multiply(x: Singles, y: Singles) -> None:
+    """x ← xy, by the product rule."""
+    for i in range(x.shape[0]):
+        x0, y0 = x[i, 0].ravel(), y[i, 0].ravel()
+        if x.shape[1] == 2:
+            x1, y1 = x[i, 1].ravel(), y[i, 1].ravel()
+            for b in range(x0.size):
+                x1[b] = x1[b] * y0[b] + x0[b] * y1[b]
+        for b in range(x0.size):
+            x0[b] *= y0[b]
+
+
+@_compiled
+def add_outer(left: Singles, right: Singles, out: Singles) -> None:
+    """out[(i, j), :, b] += Σ_g left[i, :, g, b] right[j, :, g, b], by the product rule."""
+    rows, _, images, points = left.shape
+    for i in range(rows):
+        for j in range(len(right)):
+            row = i * len(right) + j
+            value, derivative = out[row, 0], out[row, 1]
+            for g in range(images):
+                l0, l1, r0, r1 = left[i, 0, g], left[i, 1, g], right[j, 0, g], right[j, 1, g]
+                for b in range(points):
+                    value[b] += l0[b] * r0[b]
+                    derivative[b] += l0[b] * r1[b] + l1[b] * r0[b]

@@ -1,0 +1,1 @@
+"""Fitting a network to a dataset, with Lightning."""

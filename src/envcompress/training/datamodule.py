@@ -1,0 +1,158 @@
+"""The LightningDataModule: whole batches, cut from one tensor."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import lightning
+import numpy as np
+import torch
+from torch import Tensor
+
+from envcompress.dataset.dataset import Dataset, Rows
+from envcompress.kinematics import MINOR_FACTORS, minors
+from envcompress.networks.lift import Frame
+
+# Few enough points that a pass over their orbits stays in the processor's cache.
+EVALUATION_POINTS = 1024
+
+_NEAR_REST_SHARE = 0.04
+_REFERENCE_STRAIN = 0.1  # A row near rest at this strain counts as much as one of the grid.
+_SPREAD = 3.0  # Standard deviations of a minor that make one unit of the network's input.
+
+
+class Batch(NamedTuple):
+    """One point along each last axis. Energies are divided by the frame's scale."""
+
+    nu: Tensor
+    direction: Tensor
+    """A random unit vector. The slope along it stands for the gradient, in one number."""
+    parameters: Tensor
+    envelope: Tensor
+    energy: Tensor
+    slope: Tensor
+    slope_weight: Tensor
+    """The factor on the slope's error: zero where the slope is unknown."""
+
+    @staticmethod
+    def unpack(table: Tensor, dim: int) -> "Batch":
+        """The batch in some rows of the DataModule's table."""
+        columns = table.T.contiguous()
+        return Batch(columns[:dim], columns[dim : 2 * dim], columns[2 * dim : -4], *columns[-4:])
+
+
+@dataclass(frozen=True)
+class Batches:
+    """What Lightning needs of a loader: a length, and a fresh iterator for each epoch."""
+
+    count: int
+    stream: Callable[[], Iterator[Tensor]]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Tensor]:
+        return self.stream()
+
+
+class EnvelopeData(lightning.LightningDataModule):
+    """Streams (ν, envelope, Φ). An epoch's batches depend on the seed and its number alone.
+
+    With `batches_per_epoch` an epoch is that many fresh samples, and without it one pass over
+    the training split. `validation_points` limits what is checked after each epoch.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        frame: Frame,
+        *,
+        batch_size: int,
+        batches_per_epoch: int | None,
+        validation_points: int | None,
+        validation_fraction: float,
+        keep_twins: bool,
+        seed: int,
+    ):
+        super().__init__()
+        self.frame, self.seed = frame, seed
+        self.batch_size, self.batches_per_epoch = batch_size, batches_per_epoch
+        self.train_rows, self.validation_rows = dataset.split(validation_fraction, keep_twins, seed)
+        rng = np.random.default_rng([seed, 1])
+        self.table = self._tabulate(dataset.rows, rng)
+        self.monitored = self.table[rng.permutation(self.validation_rows)[:validation_points]]
+        self.sampled_rows = self.train_rows
+        if dataset.near_rest is not None and len(dataset.near_rest.nu):
+            self._mix_in(dataset.near_rest, rng)
+
+    def train_dataloader(self) -> Batches:
+        whole_pass = math.ceil(len(self.sampled_rows) / self.batch_size)
+        return Batches(self.batches_per_epoch or whole_pass, self._training_batches)
+
+    def val_dataloader(self) -> Batches:
+        parts = self.monitored.split(EVALUATION_POINTS)
+        return Batches(len(parts), parts.__iter__)
+
+    def transfer_batch_to_device(self, batch: Tensor, device: torch.device, _: int) -> Batch:
+        return Batch.unpack(batch.to(device), self.frame.dim)
+
+    def training_sample(self, count: int) -> Batch:
+        """About `count` rows from all over the training split."""
+        rows = np.random.default_rng([self.seed, 3]).choice(self.train_rows, count)
+        return Batch.unpack(self.table[rows], self.frame.dim)
+
+    def _training_batches(self) -> Iterator[Tensor]:
+        assert self.trainer is not None
+        rng = np.random.default_rng([self.seed, 2, self.trainer.current_epoch])
+        if self.batches_per_epoch is None:
+            order = rng.permutation(self.sampled_rows)
+        else:
+            order = rng.choice(self.sampled_rows, self.batches_per_epoch * self.batch_size)
+        rank, processes = self.trainer.global_rank, self.trainer.world_size
+        for rows in torch.from_numpy(order).split(self.batch_size):
+            # Processes share each batch, so that the recipe does not change with their number.
+            yield self.table.index_select(0, rows[rank % len(rows) :: processes])
+
+    def _mix_in(self, near_rest: Rows, rng: np.random.Generator) -> None:
+        """Let the rows near the identity be a fixed share of training, and count their errors
+        in stress relative to the strain, which is what sets the moduli."""
+        count = math.ceil(_NEAR_REST_SHARE * len(self.train_rows))
+        rows = near_rest.take(rng.integers(len(near_rest.nu), size=count))
+        extra = self._tabulate(rows, rng)
+        strain = torch.from_numpy(np.linalg.norm(rows.nu - 1, axis=1))
+        extra[:, -1] *= (_REFERENCE_STRAIN / strain.clamp(min=0.01)).float()
+        self.sampled_rows = np.concatenate([self.train_rows, len(self.table) + np.arange(count)])
+        self.table = torch.cat([self.table, extra])
+
+    def _tabulate(self, rows: Rows, rng: np.random.Generator) -> Tensor:
+        direction = rng.standard_normal(rows.nu.shape, dtype=np.float32)
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+        slope = np.einsum("ni,ni->n", rows.gradient, direction)
+        known = np.isfinite(slope)
+        energies = np.column_stack([rows.envelope, rows.energy, np.where(known, slope, 0.0)])
+        parameters = self.frame.normalised_parameters(rows.parameters)
+        columns = [rows.nu, direction, parameters, energies / self.frame.scale, known[:, None]]
+        with np.errstate(over="ignore"):  # An energy past single precision bounds nothing.
+            return torch.from_numpy(np.concatenate(columns, axis=1, dtype=np.float32))
+
+
+def frame_for(dataset: Dataset, *, normalise: bool, stress_free: bool) -> Frame:
+    """The frame that suits a dataset; without `normalise`, minors and energies stay as they are."""
+    count = len(MINOR_FACTORS[dataset.dim])
+    centre, spread, scale = np.zeros(count), np.ones(count), 1.0
+    if normalise:
+        lifted = minors(dataset.rows.nu[:: 1 + len(dataset.rows.nu) // 100_000])
+        centre, spread = lifted.mean(axis=0), _SPREAD * lifted.std(axis=0)
+        spread[spread == 0] = 1.0
+        scale = float(np.ptp(dataset.rows.envelope)) or 1.0
+    stress_free = stress_free and dataset.stress_free
+    return Frame(
+        dataset.dim,
+        tuple(centre.tolist()),
+        tuple(spread.tolist()),
+        tuple(dataset.ranges.values()),
+        scale,
+        stress_free,
+        dataset.rest_energy if stress_free else None,
+    )

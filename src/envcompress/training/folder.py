@@ -1,0 +1,84 @@
+"""A run's folder. A finished run in it stays whole until another has succeeded."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from envcompress.atomic import write_text
+
+# metrics.json marks a run as finished, so it leaves first.
+_RESULTS = ("metrics.json", "model.json", "config.yaml", "samples.npz", "report.html", "report")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """The files of the run with these settings."""
+
+    path: Path
+    config: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    overrides: Sequence[str] = ()
+
+    @property
+    def checkpoint(self) -> Path:
+        """Under the run's hash, so that no other run resumes from it."""
+        return self.path / "checkpoints" / self.settings["run"] / "last.ckpt"
+
+    def own_metrics(self) -> dict[str, Any] | None:
+        """The metrics, if this very run has finished here."""
+        metrics = self._metrics()
+        ours = metrics and metrics["settings"]["run"] == self.settings["run"]
+        return metrics if ours and (self.path / "model.json").exists() else None
+
+    def announce(self) -> None:
+        """Say that this run has started, unless the folder holds a finished one."""
+        if not (self.path / "metrics.json").exists():
+            self._describe("running")
+
+    def record_failure(self, message: str) -> None:
+        """Leave the cause for a sweep's report, unless the folder holds a finished run."""
+        if not (self.path / "metrics.json").exists():
+            self._write_job("failed", message)
+
+    def set_earlier_run_aside(self) -> Path | None:
+        """Move a finished run's results under earlier/, and return where to."""
+        if not (self.path / "metrics.json").exists():
+            return None
+        earlier = self.path / "earlier"
+        earlier.mkdir(exist_ok=True)
+        number = 1
+        while (target := earlier / str(number)).exists():
+            number += 1
+        target.mkdir()
+        for name in _RESULTS:
+            if (self.path / name).exists():
+                (self.path / name).rename(target / name)
+        return target
+
+    def finish(self, metrics: Mapping[str, Any]) -> None:
+        """Mark the run as finished."""
+        self._describe("finished")
+        _write_json(self.path / "metrics.json", metrics)
+
+    def _describe(self, status: str) -> None:
+        write_text(self.path / "config.yaml", OmegaConf.to_yaml(dict(self.config)))
+        self._write_job(status, "")
+
+    def _write_job(self, status: str, message: str) -> None:
+        job = {"settings": self.settings, "overrides": list(self.overrides)}
+        _write_json(self.path / "job.json", job | {"status": status, "message": message})
+
+    def _metrics(self) -> dict[str, Any] | None:
+        try:
+            metrics = json.loads((self.path / "metrics.json").read_bytes())
+            return metrics if "run" in metrics["settings"] else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+
+def _write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")

@@ -1,0 +1,104 @@
+"""What tells one run from another, and what runs of a sweep have in common."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from envcompress.dataset.grid import USUAL_NODES
+from envcompress.energies.family import Family
+from envcompress.training.assembly import Config, module_class
+
+_SHAPE_NO_RESULT = ("threads", "resume", "cache", "name")
+
+_PAPER_SETUP = {
+    "energy": {"mu": 0.4, "lam": 0.4, "dim": 3, "det_constraint": True},
+    "data": {"source": "lattice", "box": [0.4, 1.4]},
+    "architecture": {"widths": [10, 10, 20], "beta": 20},
+    "network": {
+        "positive": "softplus",
+        "start": "uniform",
+        "normalise": False,
+        "stress_free": False,
+    },
+    "symmetry": {"exact": False},
+    "loss": {"lambda_sym": 2, "lambda_ineq": 5, "lambda_stress": 0},
+    "optimizer": {"_target_": "torch.optim.Adam", "lr": 5e-3},
+    "batches": {"size": 256, "per_epoch": None, "validation_points": None},
+    "split": {"by": "points", "validation": 0.3},
+    "trainer": {"max_epochs": 250},
+}
+
+
+def settings(config: Config, family: Family | None) -> dict[str, Any]:
+    """The run as reports label it, with three hashes.
+
+    `run` covers all that shapes the result, `variant` all but the seed, and `cell` all but the
+    seed and the model.
+    """
+    shaping = {key: value for key, value in config.items() if key not in _SHAPE_NO_RESULT}
+    if family is None:
+        path = Path(str(config["data"]["path"]))
+        energy, grid = f"table {path.name}", None
+        shaping["contents"] = _file_hash(path)
+    else:
+        typical = family.member(family.centre)
+        shaping["contents"] = dict(typical.description)
+        energy, grid = (
+            _label(family.description),
+            config["data"]["nodes"] or USUAL_NODES[typical.dim],
+        )
+    optimizer = config["optimizer"]["_target_"].rpartition(".")[2].lower()
+    return {
+        "model": module_class(config).kind,
+        "energy": energy,
+        "architecture": "-".join(map(str, config["architecture"]["widths"])),
+        "optimizer": "lm" if optimizer == "levenbergmarquardt" else optimizer,
+        "symmetry": "exact" if config["symmetry"]["exact"] else "penalty",
+        "group": config["group"]["name"],
+        **config["loss"],
+        "grid": grid,
+        "seed": config["seed"],
+        "paper_setup": grid == 75 and _is_paper_setup(config),
+        "run": _hash(shaping),
+        "variant": _hash(shaping | {"seed": None}),
+        "cell": _hash(shaping | {"seed": None, "model": None, "group": None}),
+    }
+
+
+def _is_paper_setup(config: Config) -> bool:
+    return (
+        config["energy"]["_target_"].endswith(".stvk")
+        and config["group"]["name"] != "none"
+        and config["patience"] == 10
+        and not config["family"]
+        and all(
+            config[section].get(key) == value
+            for section, values in _PAPER_SETUP.items()
+            for key, value in values.items()
+        )
+    )
+
+
+def _label(description: Mapping[str, Any]) -> str:
+    if "constants" in description:
+        name = description.get("expression") or description["function"]
+        constants = description["constants"]
+    else:
+        name = description["name"]
+        constants = {key: value for key, value in description.items() if key != "name"}
+    listing = ", ".join(f"{key}={value}" for key, value in constants.items())
+    return f"{name} ({listing})" if listing else name
+
+
+def _file_hash(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None  # The table's reader names the fault.
+
+
+def _hash(data: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:10]

@@ -1,0 +1,105 @@
+"""The loss on one batch as a sum of squares, with its Gauss–Newton model."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from envcompress.networks.isotropic import IsotropicNetwork
+from envcompress.networks.kernels import Singles
+from envcompress.parallel import threaded_map
+from envcompress.training.datamodule import Batch
+from envcompress.training.loss import Loss
+
+# The parts are fixed and summed in order, so the result is the same on any number of threads.
+_POINTS_PER_PART = 512
+
+
+class Quadratic(NamedTuple):
+    """L(θ + δ) ≈ value + 2 gradient·δ + δ·curvature·δ."""
+
+    value: float
+    gradient: Singles
+    curvature: Singles
+
+
+class _Part(NamedTuple):
+    batch: Batch
+    x: Tensor
+    """The minors whose mean output is the prediction."""
+    partner: Tensor | None
+    """For the symmetry penalty, the minors of one image of each point."""
+
+
+class LeastSquares:
+    """L = |r|²/n as a function of the applied weights.
+
+    The symmetry penalty takes one group element for each point, not all. The points come in
+    random order, so that leaves the expected loss as it is.
+    """
+
+    def __init__(self, network: IsotropicNetwork, loss: Loss, batch: Batch):
+        self.network, self.loss, self.count = network, loss, len(batch.envelope)
+        pieces = (column.split(_POINTS_PER_PART, dim=-1) for column in batch)
+        self.parts = [self._part(Batch(*piece)) for piece in zip(*pieces, strict=True)]
+
+    def value(self, weights: Tensor) -> float:
+        """L at these weights."""
+
+        def on(part: _Part) -> float:
+            q = part.batch.parameters
+            output = self.network.mean(weights, part.x, q)
+            partner = None if part.partner is None else self.network.mean(weights, part.partner, q)
+            return self._squares(part.batch, output, partner)
+
+        return sum(threaded_map(on, self.parts)) / self.count
+
+    def quadratic(self, weights: Tensor) -> Quadratic:
+        """The Gauss–Newton model at these weights."""
+        models = list(threaded_map(lambda part: self._quadratic(weights, part), self.parts))
+        value, gradient, curvature = (
+            sum(terms) / self.count for terms in zip(*models, strict=True)
+        )
+        return Quadratic(value, gradient, curvature)
+
+    def _part(self, batch: Batch) -> _Part:
+        x = self.network.lift(batch.nu, batch.direction)
+        if self.loss.exact or x.shape[2] == 1:
+            return _Part(batch, x, None)
+        points = torch.arange(x.shape[3])
+        return _Part(batch, x[:, :, :1], x[:, :, points % x.shape[2], points][:, :, None])
+
+    def _squares(self, batch: Batch, output: Tensor, partner: Tensor | None) -> float:
+        squares = self.loss.total(self.loss.terms(output[:, None], batch)).item() * output.shape[1]
+        if partner is not None:
+            squares += self.loss.lambda_sym * (output[0] - partner[0]).square().sum().item()
+        return squares
+
+    def _quadratic(self, weights: Tensor, part: _Part) -> Quadratic:
+        batch, loss = part.batch, self.loss
+        output, jacobian = self.network.linearise(weights, part.x, batch.parameters)
+        blocks, partner = [], None
+        if part.partner is not None:
+            partner, partner_jacobian = self.network.linearise(
+                weights, part.partner, batch.parameters
+            )
+            root = math.sqrt(loss.lambda_sym)
+            blocks.append(
+                (root * (jacobian - partner_jacobian)[:, 0], root * (output - partner)[0])
+            )
+        # The errors to the envelope and to Φ share a row of the Jacobian, so they merge.
+        excess = (output[0] - batch.energy).relu()
+        value_factor = (1 + loss.lambda_ineq * (excess > 0)).sqrt()
+        slope_factor = math.sqrt(loss.lambda_stress) * batch.slope_weight
+        value_residual = (output[0] - batch.envelope + loss.lambda_ineq * excess) / value_factor
+        jacobian *= torch.stack([value_factor, slope_factor])
+        residual = torch.cat([value_residual, slope_factor * (output[1] - batch.slope)])
+        blocks.append((jacobian.flatten(1), residual))
+        # NumPy sees that JJᵀ is symmetric, and does half the work that torch would.
+        arrays = [(rows.numpy(), errors.numpy()) for rows, errors in blocks]
+        return Quadratic(
+            self._squares(batch, output, partner),
+            sum(rows @ errors for rows, errors in arrays),
+            sum(rows @ rows.T for rows, _ in arrays),
+        )

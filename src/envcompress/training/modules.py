@@ -1,0 +1,124 @@
+"""The LightningModules around the paper's two networks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import lightning
+import torch
+from hydra.utils import instantiate
+from torch import Tensor
+
+from envcompress import groups
+from envcompress.arrays import Array
+from envcompress.kinematics import MINOR_FACTORS
+from envcompress.networks.icnn import ICNN
+from envcompress.networks.initialisation import initialise_from_data
+from envcompress.networks.isotropic import IsotropicNetwork
+from envcompress.networks.layout import Layout
+from envcompress.networks.lift import Frame
+from envcompress.training.datamodule import Batch
+from envcompress.training.least_squares import LeastSquares
+from envcompress.training.levenberg_marquardt import LevenbergMarquardt
+from envcompress.training.loss import Loss, Terms
+
+
+class EnvelopeModule(lightning.LightningModule):
+    """A network with its loss and optimiser.
+
+    The arguments are plain data, so that a checkpoint loads with `weights_only=True`. `frame`
+    and `loss` hold the fields of a `Frame` and a `Loss`, and `optimizer` is a Hydra target.
+    """
+
+    kind: ClassVar[str]
+    monotone: ClassVar[bool]
+    full_group: ClassVar[Callable[[int], Array]]
+
+    def __init__(
+        self,
+        *,
+        frame: Mapping[str, Any],
+        widths: Sequence[int],
+        features: int,
+        beta: float,
+        positive: str,
+        use_group: bool,
+        loss: Mapping[str, Any],
+        optimizer: Mapping[str, Any],
+        seed: int,
+    ):
+        super().__init__()
+        self.save_hyperparameters(logger=False)
+        # Levenberg–Marquardt needs the residuals, where Lightning's closure gives only their sum.
+        self.automatic_optimization = False
+        self.frame, self.loss = Frame(**frame), Loss(**loss)
+        dim, parameters = self.frame.dim, len(self.frame.ranges)
+        layout = Layout(
+            len(MINOR_FACTORS[dim]), tuple(widths), parameters, features * bool(parameters)
+        )
+        full_group = type(self).full_group(dim)
+        self.network = IsotropicNetwork(
+            ICNN(layout, beta, self.monotone, positive, seed),
+            self.frame,
+            full_group if use_group else groups.trivial(dim),
+            full_group,
+        )
+        self.training_losses: list[float] = []
+        self.validation_sums: list[Tensor] = []
+
+    def forward(self, batch: Batch) -> Tensor:
+        """The network as (order, image, point), with slopes if the loss wants them."""
+        direction = batch.direction if self.loss.lambda_stress else None
+        return self.network(self.network.lift(batch.nu, direction), batch.parameters)
+
+    def initialise(self, batch: Batch) -> None:
+        """Replace the uniform starting weights by ones that suit this sample of the data."""
+        x = self.network.lift(batch.nu, None).flatten(1)
+        initialise_from_data(self.network.icnn, x, batch.envelope, self.hparams["seed"])
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return instantiate(self.hparams["optimizer"], list(self.parameters()), _convert_="all")
+
+    def training_step(self, batch: Batch) -> None:
+        optimizer: Any = self.optimizers()
+
+        def backpropagate() -> Tensor:
+            self.network.icnn.raw.grad = None
+            loss = self.loss.total(self.loss.terms(self(batch), batch))
+            self.manual_backward(loss)
+            return loss
+
+        if isinstance(optimizer, LevenbergMarquardt):
+            progress = self.global_step / self.trainer.estimated_stepping_batches
+            problem = LeastSquares(self.network, self.loss, batch)
+            loss = optimizer.step(lambda: problem, progress=progress)
+        else:
+            loss = optimizer.step(backpropagate).item()
+        self.training_losses.append(loss)
+
+    def validation_step(self, batch: Batch) -> None:
+        terms = torch.stack(self.loss.terms(self(batch), batch)).cpu().double()
+        self.validation_sums.append(len(batch.envelope) * torch.cat([terms, torch.ones(1)]))
+
+    def epoch_errors(self) -> dict[str, float]:
+        """The means since the last call, in the energy's units, under their TensorBoard tags."""
+        sums, unit = torch.stack(self.validation_sums).sum(0), self.frame.scale**2
+        terms = Terms(*(unit * sums[:-1] / sums[-1]))
+        errors = {
+            "train/loss": unit * sum(self.training_losses) / len(self.training_losses),
+            "val/loss": self.loss.total(terms).item(),
+            **{f"val/{name}": term.item() for name, term in terms._asdict().items()},
+        }
+        self.training_losses, self.validation_sums = [], []
+        return errors
+
+
+class BallModule(EnvelopeModule):
+    """Υ: convex in the minors of the singular values, and non-decreasing in all but det."""
+
+    kind, monotone, full_group = "ball", True, groups.permutations
+
+
+class SignedModule(EnvelopeModule):
+    """Φ: convex in the minors of the signed singular values."""
+
+    kind, monotone, full_group = "signed", False, groups.signed_permutations

@@ -1,0 +1,119 @@
+"""What happens between epochs: the record, the best weights, early stopping, the checkpoint."""
+
+import math
+import sys
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.plugins import TorchCheckpointIO
+from torch import Tensor
+from tqdm import tqdm
+
+from envcompress.atomic import replacing
+from envcompress.errors import InputError
+from envcompress.training.modules import EnvelopeModule
+
+
+@dataclass
+class Record:
+    """A fit so far. Whether to stop follows from it, so a resumed fit stops where it would have."""
+
+    history: list[dict[str, float]] = field(default_factory=list)
+    best_epoch: int = 0
+    best_weights: dict[str, Tensor] = field(default_factory=dict)
+
+    @staticmethod
+    def read(checkpoint: Path) -> "Record":
+        """The record in a checkpoint."""
+        try:
+            stored = torch.load(checkpoint, map_location="cpu", weights_only=True)
+            return Record(**stored["callbacks"][KeepBest.__name__])
+        except Exception as error:  # torch raises many kinds of error on a damaged file.
+            raise InputError(
+                f"Cannot resume from {checkpoint} ({type(error).__name__}). Give the last.ckpt "
+                "of a run, or delete this file to start anew."
+            ) from None
+
+    @property
+    def best_loss(self) -> float:
+        """The lowest validation loss so far."""
+        return self.history[self.best_epoch - 1]["val_loss"] if self.best_epoch else math.inf
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the last validation loss was not finite."""
+        return bool(self.history) and not math.isfinite(self.history[-1]["val_loss"])
+
+    def is_over(self, patience: int) -> bool:
+        """Whether the fit diverged, or has not improved for `patience` epochs."""
+        return self.diverged or len(self.history) - self.best_epoch >= patience
+
+
+class KeepBest(Checkpoint):
+    """Early stopping that keeps the best epoch's weights inside the one checkpoint.
+
+    Lightning's own callbacks spread that state over two files, which a kill can part.
+    """
+
+    def __init__(self, checkpoint: Path, patience: int):
+        self.checkpoint, self.patience, self.record = checkpoint, patience, Record()
+
+    def state_dict(self) -> dict[str, Any]:
+        return asdict(self.record)
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.record = Record(**state_dict)
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        history = self.record.history
+        self.origin = time.perf_counter() - (history[-1]["seconds"] if history else 0.0)
+        self.bar = tqdm(
+            desc="Training",
+            total=trainer.max_epochs,
+            initial=len(history),
+            unit=" epochs",
+            mininterval=0.2 if sys.stderr.isatty() else 10,
+            disable=not trainer.is_global_zero,
+        )
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, EnvelopeModule)
+        record, errors = self.record, module.epoch_errors()
+        if errors["val/loss"] < record.best_loss:
+            record.best_epoch = len(record.history) + 1
+            record.best_weights = {k: v.cpu().clone() for k, v in module.state_dict().items()}
+        record.history.append(
+            {
+                "epoch": len(record.history) + 1,
+                "steps": trainer.global_step,
+                "seconds": time.perf_counter() - self.origin,
+                "val_loss": errors["val/loss"],
+                "val_mse": errors["val/mse"],
+            }
+        )
+        for logger in trainer.loggers:
+            logger.log_metrics(errors, step=trainer.global_step)
+        trainer.should_stop = trainer.strategy.reduce_boolean_decision(
+            record.is_over(self.patience)
+        )
+        trainer.save_checkpoint(self.checkpoint, weights_only=False)
+        self.bar.set_postfix_str(f"validation MSE {errors['val/mse']:.2e}", refresh=False)
+        self.bar.update()
+
+    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self.bar.close()
+
+
+class AtomicCheckpointIO(TorchCheckpointIO):
+    """Checkpoints that a kill cannot cut short."""
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        with replacing(Path(path)) as scratch:
+            torch.save(checkpoint, scratch)
