@@ -19,6 +19,7 @@ from envcompress.envelope.newton import WORKSPACE, bounded_step
 WALKING, SETTLED, STUCK = range(3)
 _FRACTIONS = (1.0, 0.8, 0.25, 0.05)
 _MAX_STEPS = 25
+_ON_WALL = 1e-11
 
 
 class Walkers(NamedTuple):
@@ -36,8 +37,8 @@ class _Steps(NamedTuple):
     """What each walker carries from one call of the cost to the next."""
 
     status: np.ndarray
-    flips: np.ndarray  # how often it has tried the other side of det = 0
-    held: np.ndarray
+    flips: np.ndarray  # 1 once it has turned to the other side of det = 0
+    held: np.ndarray  # whether the trust region or a wall cut its step short
     order: np.ndarray  # with `signs`, the chamber: ν[order[k]] = signs[k] ℓₖ
     signs: Array
     u: Array
@@ -51,10 +52,16 @@ def descend(landscape: Landscape, walkers: Walkers) -> np.ndarray:
     """Move the walkers downhill. Return the status in which each ends."""
     count, dim = walkers.points.shape
     steps = _Steps(
-        *np.zeros((3, count), np.int64),
-        np.empty((count, dim), np.int64),
-        *np.empty((3, count, dim)),
-        *np.full((3, count), 0.15),
+        status=np.full(count, WALKING),
+        flips=np.zeros(count, np.int64),
+        held=np.zeros(count, bool),
+        order=np.empty((count, dim), np.int64),
+        signs=np.empty((count, dim)),
+        u=np.empty((count, dim)),
+        differences=np.empty((count, dim)),
+        radii=np.full(count, 0.15),
+        lengths=np.empty(count),
+        gains=np.empty(count),
     )
     active, work = np.arange(count), np.empty(WORKSPACE)
     for _ in range(_MAX_STEPS):
@@ -101,7 +108,7 @@ def _write_stencils(
                 rank += abs(keys[j]) < abs(keys[k]) or (abs(keys[j]) == abs(keys[k]) and j < k)
             order[rank], signs[rank] = k, -1.0 if keys[k] < 0 else 1.0
             orientation *= signs[rank]
-        if abs(point[order[0]]) < 1e-11 and (one_sided or steps.flips[w]):
+        if abs(point[order[0]]) < _ON_WALL and (one_sided or steps.flips[w]):
             signs[0] *= orientation if one_sided else (-1.0) ** steps.flips[w]
         below = 0.0
         for k in range(dim):
@@ -152,7 +159,7 @@ def _write_trials(
             scale += u[k]
         scale = max(scale, 1.0)
         if total < 1e100:
-            gain, held = bounded_step(g, hessian, u, steps.radii[w] * scale, step, work)
+            gain, held = bounded_step(g, hessian, u, float(steps.radii[w] * scale), step, work)
             steps.gains[w], steps.held[w] = gain, held
         else:
             steps.status[w] = STUCK
@@ -201,12 +208,14 @@ def _advance(
         else:
             steps.radii[w] = length * max(1.5 * taken, 0.02)
 
-        walls_left = walls_met = 0
+        # A walker that has just met a wall must look behind it before it settles.
+        walls_met, below = 0, 0.0
         for k in range(dim):
             size = abs(walkers.points[w, steps.order[w, k]])
-            on_wall = size - (abs(walkers.points[w, steps.order[w, k - 1]]) if k else 0.0) < 1e-11
-            walls_met += on_wall and steps.u[w, k] >= 1e-11 and not (one_sided and k == 0)
-            walls_left += on_wall and k == 0 and not one_sided and steps.flips[w] % 2 == 0
+            walls_met += size - below < _ON_WALL <= steps.u[w, k] and not (one_sided and k == 0)
+            below = size
+        flat = abs(walkers.points[w, steps.order[w, 0]]) < _ON_WALL
+        side_untried = flat and not one_sided and steps.flips[w] == 0
         # What is still to gain: little after a step that went as predicted, but more of the same
         # after one that was held back.
         remaining = 3 * min(surprise, 3 * gain) + 0.1 * gain
@@ -214,7 +223,7 @@ def _advance(
             remaining = gain * max(2.0, 0.2 / length)
         noise = 1e-13 * abs(walkers.costs[w])
         if remaining <= walkers.resolutions[w] + noise + max(0.1 * low, -0.3 * low):
-            if walls_met == 0 and walls_left == 0:
+            if walls_met == 0 and not side_untried:
                 steps.status[w] = SETTLED
             elif walls_met == 0:
                 steps.flips[w] += 1

@@ -30,7 +30,7 @@ class LatticeProgram:
     def __call__(self, nu: Array) -> Envelope:
         """The envelope of the cost at points (n, d), fastest if each is near the one before."""
         own_cost = self.cost(nu)
-        penalty = 1e7 * (1 + np.abs(own_cost[np.isfinite(own_cost)]).max(initial=0))
+        penalty = 1e4 * (1 + np.abs(own_cost[np.isfinite(own_cost)]).max(initial=0))
         solutions = sift(self.hulls, self.table, nu, penalty)
         value, error = self._certify(nu, solutions)
         failed = np.flatnonzero(np.isinf(error))
@@ -45,7 +45,8 @@ class LatticeProgram:
         envelope.weights[finite] = solutions.weights[finite]
         touching = own_cost <= value + _TOLERANCE
         slopes = plane_gradient(solutions.planes)
-        # On the lattice's edge nothing bounds the plane's slope from outside.
+        # On the edge of the lattice, or of its finite part, nothing bounds the slope from outside.
+        slopes[np.abs(solutions.planes).max(axis=1) > penalty / 2] = np.nan
         slopes[np.abs(nu).max(axis=1) >= self.axis[-1]] = np.nan
         envelope.gradient[finite] = checked_gradient(
             self.cost, nu[finite], slopes[finite], touching[finite], self.axis[1] - self.axis[0]

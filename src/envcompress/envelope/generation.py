@@ -60,11 +60,16 @@ def generate_columns(
         np.zeros((count, 2**dim)),
     )
     everyone = np.arange(count)
-    pilots = everyone[_FOLLOWERS // 2 :: _FOLLOWERS] if count >= 4 * _FOLLOWERS else everyone
+    pilots = everyone if count < 4 * _FOLLOWERS else np.arange(_FOLLOWERS // 2, count, _FOLLOWERS)
     followers = np.setdiff1d(everyone, pilots)
     _close_bounds(landscape, pools, bounds, pilots, tol, penalty is not None)
     _inherit_phases(pools, pilots, followers)
     _close_bounds(landscape, pools, bounds, followers, tol, penalty is not None)
+    stubborn = followers[np.isinf(bounds.lower[followers])]
+    if 0 < len(stubborn) < _FOLLOWERS:  # A fresh start takes another path.
+        second = generate_columns(landscape, nu[stubborn], tol, penalty)
+        for field, replacement in zip(bounds, second, strict=True):
+            field[stubborn] = replacement
     return bounds
 
 
@@ -79,11 +84,15 @@ def _close_bounds(
     """Run rounds for the active points. One that does not converge keeps the lower bound −∞."""
     count, values = len(pools.nu), pools.planes[:, 0]
     depths, goals, thorough = np.full(count, 0.1), np.full(count, tol), np.zeros(count, bool)
+    gaps = depths
     for round_ in range(1, _MAX_ROUNDS + 1):
         if not len(active):
             return
-        gaps = np.maximum(_CAUTION * np.minimum(depths, 1 + np.abs(values)), 0.1 * goals)
-        depths = _search(landscape, pools, active, gaps, goals, thorough)
+        # Forgetting phases and relaxing the gap are quick, but could go round in circles.
+        early = round_ <= _REVIEW
+        ceiling = _CAUTION * (1 + np.abs(values)) if early else gaps
+        gaps = np.maximum(np.minimum(_CAUTION * depths, ceiling), 0.1 * goals)
+        depths = _search(landscape, pools, active, gaps, goals, thorough, early)
         lower = values - depths
 
         # The mixture is also taken now and then on the way, to see if it leans on the fence.
@@ -100,7 +109,7 @@ def _close_bounds(
             done[active] |= (thorough & (lower > tol))[active]
         else:
             pressed = np.abs(pools.planes[close, 1:]).max(axis=1) > 0.5 * pools.penalties[close]
-            pools.penalties[close[pressed & np.isinf(upper)]] *= 10
+            pools.penalties[close[pressed & (np.isinf(upper) | (depths <= goals)[close])]] *= 30
         bounds.lower[done] = lower[done]
         active = active[~done[active]]
         thorough = (depths <= 4 * goals) | ((round_ + 1) % _REVIEW == 0)
@@ -146,13 +155,14 @@ def _search(
     gaps: Array,
     goals: Array,
     thorough: np.ndarray,
+    prune: bool,
 ) -> Array:
     """One round. Return how far below each plane the lowest phase found lies."""
     room = MAX_SEEDS * len(active)
     owners, costs = np.empty(room, np.int64), np.empty(room)
     seeds = np.empty((room, pools.nu.shape[1]))
     count = propose(
-        pools, active, gaps, thorough, landscape.ball, landscape.chart, owners, seeds, costs
+        pools, active, gaps, thorough, prune, landscape.ball, landscape.chart, owners, seeds, costs
     )
     owners = owners[:count]
     walkers = Walkers(

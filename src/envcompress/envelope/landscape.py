@@ -64,7 +64,7 @@ class Landscape:
 
 
 def _graded_axis(spacing: float, radius: float) -> Array:
-    """Even up to 1.5, then ever coarser. One more node sits close to zero, where log det is steep."""
+    """Even up to 1.5, then ever coarser. One more node sits near zero, where log is steep."""
     nodes = [0.0, spacing / 5, *(spacing * np.arange(1, round(1.5 / spacing) + 1))]
     while nodes[-1] < radius:
         last = nodes[-1]

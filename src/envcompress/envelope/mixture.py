@@ -18,7 +18,8 @@ def reduce_mixture(
     """Leave weight only on `members[:-1]`. Return the relative residual of Ax = (1, 0, …, 0)."""
     rows = len(columns)
     for _ in range(2):
-        _project(columns, count, x)
+        if _residual(columns, count, x) > 1e-11:
+            _project(columns, count, x)
     matrix, null = np.empty((rows, rows + 1)), np.empty(rows + 1)
     pivots = np.empty(rows, np.int64)
     for i in range(rows):
@@ -38,15 +39,19 @@ def reduce_mixture(
         for i in range(rows + 1):
             x[members[i]] *= max(1 - null[i] / null[leaving], 0.0)
         members[leaving] = entering
+    return _residual(columns, count, x)
 
-    worst = 0.0
-    for r in range(rows):
+
+@kernel
+def _residual(columns: Array, count: int, x: Array) -> float:
+    total = 0.0
+    for r in range(len(columns)):
         residual, size = -1.0 if r == 0 else 0.0, 1.0
         for j in range(count):
             residual += columns[r, j] * x[j]
             size += abs(columns[r, j] * x[j])
-        worst += abs(residual) / size
-    return worst
+        total += abs(residual) / size
+    return total
 
 
 @kernel
@@ -61,13 +66,14 @@ def _project(columns: Array, count: int, x: Array) -> None:
             residual -= columns[k, j] * x[j]
         for i in range(k):
             residual -= r[i, k] * z[i]
-        z[k] = residual * r[k, k]
+        # On the domain's boundary some direction has hardly any weight to correct it with.
+        z[k] = residual * r[k, k] if abs(residual * r[k, k]) < 0.1 else 0.0
     for j in range(count):
         factor = 1.0
         for k in range(rows):
-            factor += q[k, j] * z[k]
-        if np.isfinite(factor):
-            x[j] *= max(factor, 1e-6)
+            if z[k] != 0:
+                factor += q[k, j] * z[k]
+        x[j] *= factor
 
 
 @kernel

@@ -51,7 +51,7 @@ def solve_by_orbits(
 
 
 def _sort_into_orbits(nu: Array, det_constraint: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The admissible points' indices, orbit by orbit, and where each orbit starts and the last ends.
+    """The admissible points' indices, orbit by orbit, and the bounds between the orbits.
 
     The order is lexicographic, so that on a grid each orbit follows a neighbour.
     """

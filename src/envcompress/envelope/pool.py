@@ -75,6 +75,7 @@ def propose(
     active: np.ndarray,
     gaps: Array,
     thorough: np.ndarray,
+    prune: bool,
     ball: bool,
     chart: Chart,
     owners: np.ndarray,
@@ -92,12 +93,13 @@ def propose(
     total = found = 0
     for n in active:
         nu, plane, points, costs = pools.nu[n], pools.planes[n], pools.points[n], pools.costs[n]
-        owner[0], gap = n, gaps[n]
+        owner[0], gap = n, float(gaps[n])
         # While nodes lie far below the plane they are good enough, and cost no evaluation.
         for remaining in range(8, -1, -1):
             count = _assemble(pools, n, ball, columns)
             centre_plane(columns, costs, count, gap, plane, pools.shares[n], pools.leverage[n])
-            _prune(pools, n)
+            if prune:
+                _prune(pools, n)
             found = find_wells(chart, cursors, plane, nu, thorough[n], wells, well_costs)
             depth = 0.0
             for j in range(found):

@@ -8,6 +8,7 @@ from envcompress.arrays import Array
 from envcompress.energies.energy import format_point
 from envcompress.envelope.columns import heights, plane_gradient
 from envcompress.envelope.cost import Cost
+from envcompress.envelope.far_field import outermost_well, require_bounded_below
 from envcompress.envelope.generation import Bounds, generate_columns
 from envcompress.envelope.gradient import checked_gradient
 from envcompress.envelope.landscape import Landscape
@@ -20,12 +21,17 @@ RADII = (32.0, 1e3, 1e5, 1e8, 1e11, 1e14)
 # quite reach, and the rest on what lies beyond the fence.
 _GAP, _SEARCH = 0.25, 0.5
 
+_BESIDE = 2e-3
+
 
 class Refinement:
     """The polyconvex envelope of a cost, or with `ball` that of Ball's form, to within `tol`."""
 
     def __init__(self, cost: Cost, tol: float, ball: bool) -> None:
+        require_bounded_below(cost)
         self.cost, self.ball = cost, ball
+        nearest = 2 * outermost_well(cost)
+        self.radii = [radius for radius in RADII if radius >= nearest]
         # A large added constant takes digits from the energy's values.
         self.tol = max(tol, 1e-13 * abs(cost.offset) / cost.scale)
         self._landscapes: dict[tuple[float, bool], Landscape] = {}
@@ -33,10 +39,23 @@ class Refinement:
 
     def __call__(self, nu: Array) -> Envelope:
         """The envelope of the cost at canonical points (n, d)."""
+        envelope = self._solve(nu)
+        if not (self.ball or self.cost.energy.det_constraint):
+            # A relaxed energy may have a kink along det = 0. Take the middle of its slopes.
+            creased = (np.abs(nu[:, 0]) < self.tol) & (nu[:, 1] > _BESIDE)
+            creased &= np.isfinite(envelope.value) & (envelope.weights.max(axis=1) < 1)
+            beside = np.repeat(nu[None, creased], 2, axis=0)
+            beside[0, :, 0], beside[1, :, 0] = -_BESIDE, _BESIDE
+            slopes = self._solve(beside.reshape(-1, nu.shape[1])).gradient.reshape(beside.shape)
+            envelope.gradient[creased, 0] = slopes[..., 0].mean(axis=0)
+            envelope.gradient[np.isnan(envelope.gradient[:, 0])] = np.nan
+        return envelope
+
+    def _solve(self, nu: Array) -> Envelope:
         envelope = infinite_envelope(nu)
         own_cost = self.cost(nu)
         pending = np.ones(len(nu), bool)
-        for radius in RADII:
+        for radius in self.radii:
             now = np.flatnonzero(pending & (2 * nu[:, -1] <= radius))
             outside = now[np.isinf(own_cost[now])]
             pending[outside[self._separated(nu[outside], radius)]] = False
@@ -72,34 +91,39 @@ class Refinement:
         value = np.where(
             touching, own_cost, upper - (weights * landscape.fence(points)).sum(axis=1)
         )
-        # A tail that decays like radius^(−1/2) has twice its present rate still to come.
-        # It also has a quarter of what the last widening gained.
         gained = np.abs(envelope.value[places] - lower)
-        beyond = np.minimum(self._rate_of_fall(nu, bounds, landscape), gained / 4)
+        beyond = self._beyond_fence(nu, bounds, landscape, gained)
         slopes = plane_gradient(planes)
-        if self.ball:
-            slopes[nu[:, 0] == 0] = np.nan
+        if landscape.one_sided:  # Beside the wall det = 0, a slope is only known to tol / ν₁.
+            slopes[nu[:, 0] < 30 * self.tol] = np.nan
         envelope.value[places] = value
         envelope.error[places] = error = np.abs(value - lower) + _SEARCH * self.tol + beyond
         envelope.gradient[places] = checked_gradient(self.cost, nu, slopes, touching, 1e-3)
         envelope.points[places], envelope.weights[places] = points, weights
         return error > self.tol + 1e-10 * np.abs(value)
 
-    def _rate_of_fall(self, nu: Array, bounds: Bounds, landscape: Landscape) -> Array:
-        """Twice the rate at which the value falls with log(radius), by the larger of two signs.
+    def _beyond_fence(
+        self, nu: Array, bounds: Bounds, landscape: Landscape, gained: Array
+    ) -> Array:
+        """What a search without a fence might still gain, given what the last widening `gained`.
 
-        One is the push on the fence. The other is the gain from doubling the outermost phases.
+        A tail that decays like radius^(−1/2) has twice its present rate by log(radius) to come.
+        The push on the fence shows that rate, and so does doubling the outermost phases. It also
+        has from a thirtieth to a quarter of the last gain to come, since a widening is by a factor
+        of 30 to 1000.
         """
-        rate = 2 * landscape.leaning(bounds.points, bounds.weights)
         outer = np.abs(bounds.points).max(axis=-1) > landscape.radius / 2
         n, i = np.nonzero(outer & (bounds.weights > 0))
         doubled = 2 * bounds.points[n, i]
         depths = heights(bounds.planes[n], nu[n], doubled[:, None])[:, 0] - self.cost(doubled)
-        gains = np.bincount(n, bounds.weights[n, i] * np.maximum(depths, 0), len(nu))
-        return np.maximum(rate, gains)
+        doubling = np.bincount(n, bounds.weights[n, i] * np.maximum(depths, 0), len(nu))
+        beyond = np.maximum(doubling, 2 * landscape.leaning(bounds.points, bounds.weights))
+        widened = n[np.isfinite(gained[n])]
+        beyond[widened] = np.clip(beyond[widened], gained[widened] / 30, gained[widened] / 4)
+        return beyond
 
     def _separated(self, nu: Array, radius: float) -> np.ndarray:
-        """Whether a plane parts m(ν) from all phases of finite energy: the envelope is then `inf`."""
+        """Whether a plane parts m(ν) from all finite phases, so that the envelope is `inf`."""
         if not len(nu):
             return np.zeros(0, bool)
         tol = 1e-8

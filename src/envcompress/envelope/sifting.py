@@ -31,9 +31,11 @@ class Solutions(NamedTuple):
 def sift(hulls: Hulls, table: Array, nu: Array, penalty: float) -> Solutions:
     """Solve at each ν. A violation of the constraints costs `penalty` a unit."""
     count, dim = nu.shape
-    solutions = Solutions(
-        np.repeat(nu[:, None], 2**dim, axis=1), *np.zeros((3, count, 2**dim)), np.zeros(count)
+    points, (weights, costs, planes) = (
+        np.repeat(nu[:, None], 2**dim, 1),
+        np.zeros((3, count, 2**dim)),
     )
+    solutions = Solutions(points, weights, costs, planes, depths=np.zeros(count))
     cells = np.clip(np.searchsorted(hulls.axis, nu) - 1, 0, len(hulls.axis) - 2)
     basis = simplex.empty_basis(2**dim)
     _sift(hulls, hulls.first.copy(), table, nu, cells, penalty, basis, solutions)
@@ -59,7 +61,7 @@ def _sift(
         nu = targets[n]
         _place_corners(hulls.axis, table, cells[n], points, costs)
         fill_columns(columns, points, count, nu)
-        simplex.restart(basis, columns, rows, penalty)
+        simplex.restart(basis, columns, costs, min(count, 2 * rows), penalty)
         for passes in range(_MAX_PASSES):
             if simplex.optimise(basis, columns, costs, count, reduced) == 0 and passes > 0:
                 break

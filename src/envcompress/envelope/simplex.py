@@ -35,13 +35,13 @@ def empty_basis(rows: int) -> Basis:
 
 
 @kernel
-def restart(basis: Basis, columns: Array, count: int, penalty: float) -> None:
+def restart(basis: Basis, columns: Array, costs: Array, count: int, penalty: float) -> None:
     """Make every basic column artificial, at the cost `penalty`."""
     rows = len(basis.members)
     for r in range(rows):
         inward = 1e-9
         for j in range(count):
-            inward += columns[r, j] / (j + np.pi)
+            inward += columns[r, j] / (j + np.pi) if costs[j] < np.inf else 0.0
         for s in range(rows):
             basis.matrix[r, s] = basis.inverse[r, s] = 0.0
         basis.matrix[r, r] = basis.inverse[r, r] = 1.0 if inward > 0 else -1.0

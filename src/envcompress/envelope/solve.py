@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from envcompress.arrays import Array, real_array
 from envcompress.energies.energy import Energy, format_point
-from envcompress.envelope.boundedness import require_bounded_below
 from envcompress.envelope.cost import normalised
 from envcompress.envelope.discrete import LatticeProgram
 from envcompress.envelope.lattice import Lattice, lattice_axis
@@ -90,7 +89,6 @@ def _to_tolerance(
         f"Stretches can be at most {MAX_STRETCH:g}, but a point is {{}}. They have no units.",
     )
     cost = normalised(energy)
-    require_bounded_below(cost)
     return solve_by_orbits(Refinement(cost, float(tol), ball), cost, nu, progress)
 
 

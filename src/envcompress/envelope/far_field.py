@@ -1,4 +1,4 @@
-"""Refuse an energy whose envelope is −∞."""
+"""A first look at the energy far away: is its envelope −∞, and how wide must the search start?"""
 
 import itertools
 
@@ -33,6 +33,26 @@ def require_bounded_below(cost: Cost) -> None:
             "The envelope is unbounded below: mixtures of ever more extreme stretches have ever "
             "less energy. Check the signs of the energy's terms, for large nu and near det = 0."
         )
+
+
+def outermost_well(cost: Cost) -> float:
+    """The largest size from 8 to 10⁴ at which Φ, having been concave along a ray, is convex again.
+
+    A plane may touch there, and nothing nearer would show it. The result is 0 if there is none.
+    """
+    ratios = itertools.combinations_with_replacement((0, 0.25, 0.5, 1), cost.energy.dim - 1)
+    rays = np.array([(sign * ratio[0], *ratio[1:], 1) for ratio in ratios for sign in (1, -1)])
+    sizes = np.geomspace(8, 1e4, 76)
+    try:
+        costs = cost(rays[:, None] * sizes[:, None])
+    except InputError:
+        return 0.0
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes = np.diff(costs) / np.diff(sizes)
+        bends = np.diff(slopes) / (np.abs(costs[:, 1:-1]) + 1) * sizes[1:-1]
+    concave = np.logical_or.accumulate(bends < -1e-6, axis=1)
+    turns = np.diff(concave & (bends > 1e-6), prepend=False) & (bends > 1e-6)
+    return float(sizes[1:-1][turns.any(axis=0)].max(initial=0))
 
 
 def _hull_at_one(det: Array, costs: Array) -> float:
