@@ -211,3 +211,20 @@ def check_material(material, seed=0):
         check_monotonicity(material, seed)
     checks = (check_derivatives, check_isotropy, check_ellipticity)
     return {name: float(x) for check in checks for name, x in check(material, seed).items()}
+
+
+def check_felupe_law(umat, energy, dim, state=()):
+    """A hand-written FElupe law has this energy of ν, and its derivatives are consistent."""
+    rng = np.random.default_rng(0)
+    nu = rng.uniform(0.5, 2, (50, dim))
+    F, step = np.tile(np.eye(3)[..., None, None], (1, 1, 1, 50)), np.zeros((3, 3, 1, 1))
+    F[:dim, :dim, 0] = rotated(nu, rng).transpose(1, 2, 0)
+    step[:dim, :dim, 0, 0] = rng.standard_normal((dim, dim))
+    state = np.multiply.outer(state, np.ones((1, 50)))
+    W, P, A = (
+        lambda F, method=method: method([F, state])[0]
+        for method in (umat.function, umat.gradient, umat.hessian)
+    )
+    np.testing.assert_allclose(W(F)[0], energy(nu), atol=1e-13)
+    np.testing.assert_allclose((P(F) * step).sum((0, 1)), central_difference(W, F, step), atol=1e-8)
+    np.testing.assert_allclose((A(F) * step).sum((2, 3)), central_difference(P, F, step), atol=1e-8)

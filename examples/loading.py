@@ -1,0 +1,100 @@
+"""Stretch or compress a FElupe body in steps, finding each equilibrium by minimising its energy.
+
+Plain Newton iterations fail on a relaxed law, whose tangent is nearly singular wherever a
+microstructure forms, and on a raw one, whose tangent is indefinite there. Two safeguards make each
+step go downhill: a shift that keeps the stiffness positive definite, and a line search.
+"""
+
+from dataclasses import dataclass
+
+import felupe as fem
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+from tqdm import tqdm
+
+MAX_ITERATIONS = 200
+TOLERANCE = 1e-7  # of the residual's norm, relative to the reactions'
+
+
+@dataclass
+class LoadPath:
+    """The equilibria that were found. It ends early if a step did not converge."""
+
+    label: str
+    solid: fem.SolidBody
+    stretches: list[float]
+    forces: list[float]
+    positions: list[np.ndarray]
+    complete: bool = False
+
+    def deformation(self):
+        """F at the last equilibrium, of shape (quadrature points, cells, dim, dim)."""
+        dim = self.solid.field[0].dim
+        return np.moveaxis(self.solid.field.extract()[0][:dim, :dim], (0, 1), (-2, -1))
+
+
+def load(solid, fixed, axis, stretches, label):
+    """Take the body's length along `axis` through `stretches`. It must start at coordinate 0.
+
+    `fixed` marks the (point, direction) pairs that follow the grips and the planes of symmetry.
+    """
+    X, u = solid.field.region.mesh.points, solid.field[0].values
+    grip = X[:, axis] == X[:, axis].max()
+    path = LoadPath(label, solid, [1.0], [0.0], [X.copy()])
+    rng = np.random.default_rng(0)
+    for stretch in tqdm(stretches, label, leave=False, disable=None):
+        # Scaling the last equilibrium meets the grips and inverts no element.
+        u[:, axis] += (X + u)[:, axis] * (stretch / path.stretches[-1] - 1)
+        # A nudge, so that symmetry alone cannot hold the body at an unstable equilibrium.
+        u += 1e-6 * rng.standard_normal(u.shape) * ~fixed
+        reactions = minimise(solid, np.flatnonzero(~fixed))
+        if reactions is None:
+            u[:] = path.positions[-1] - X
+            return path
+        solid.results.update_statevars()
+        path.stretches.append(stretch)
+        path.forces.append(reactions.reshape(X.shape)[grip, axis].sum())
+        path.positions.append(X + u)
+    path.complete = True
+    return path
+
+
+def minimise(solid, free):
+    """Move the `free` unknowns to a local minimum, and return the nodal forces there, or None."""
+    u, shift = solid.field[0].values.reshape(-1), 0.0
+    for _ in range(MAX_ITERATIONS):
+        forces = solid.assemble.vector(solid.field).toarray().ravel()
+        if np.linalg.norm(forces[free]) <= TOLERANCE * np.linalg.norm(forces):
+            return forces
+        stiffness = solid.assemble.matrix()[free][:, free]
+        factors, shift = positive_factors(stiffness, shift / 10)
+        step = -factors.solve(forces[free])
+        start, before, slope = u[free], energy(solid), forces[free] @ step
+        for length in 0.5 ** np.arange(30):
+            u[free] = start + length * step
+            # Near the minimum, the gain is smaller than the energy's round-off.
+            if energy(solid) <= before + 1e-4 * length * slope + 1e-13 * abs(before):
+                break
+        else:
+            return None
+    return None
+
+
+def positive_factors(stiffness, shift):
+    """The factors of K + shift · mean(diag K) · I, with the shift raised until that is definite."""
+    unit = np.abs(stiffness.diagonal()).mean() * scipy.sparse.identity(stiffness.shape[0])
+    while True:
+        # Without row exchanges, U's diagonal has the signs of the eigenvalues.
+        factors = scipy.sparse.linalg.splu(
+            (stiffness + shift * unit).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0
+        )
+        if (factors.U.diagonal() > 0).all():
+            return factors, shift
+        shift = max(4 * shift, 1e-6)
+
+
+def energy(solid):
+    """∫ W dV, at the state variables of the last equilibrium."""
+    (W,) = solid.umat.function([*solid.field.extract(), solid.results.statevars])
+    return (W * solid.field.region.dV).sum()
