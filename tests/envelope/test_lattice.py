@@ -138,7 +138,7 @@ def test_results_do_not_depend_on_the_thread_count(lattice, monkeypatch):
     energy, results = energies.stvk(dim=2), []
     for threads in (1, 3):
         monkeypatch.setattr(parallel, "thread_count", lambda threads=threads: threads)
-        results.append(polyconvex_envelope(energy, sample(energy, 2500), lattice=lattice))
+        results.append(polyconvex_envelope(energy, sample(energy, 5000), lattice=lattice))
     for one, three in zip(*(vars(result).values() for result in results), strict=True):
         np.testing.assert_array_equal(one, three)
 

@@ -221,3 +221,19 @@ def test_progress_goes_to_stderr(progress, capsys):
     polyconvex_envelope(energies.biot(), [1.0, 1.0], progress=progress)
     out, err = capsys.readouterr()
     assert out == "" and ("envelope" in err) == progress
+
+
+def test_linear_growth():
+    """It leaves only convex functions polyconvex, and this convex envelope is Huber's function."""
+    energy = Energy(lambda nu: np.minimum(size(nu), 1 + np.sqrt(size(nu)) / 2), dim=2)
+    nu = np.r_[random_points(energy, 100), [[0.158, 0.282]]]
+    envelope = polyconvex_envelope(energy, nu)
+    length = np.sqrt(size(nu))
+    huber = np.where(length < 0.25, length**2, length / 2 - 1 / 16)
+    assert (np.abs(envelope.value - huber) <= envelope.error).all()
+    assert envelope.error.max() <= 2e-5
+
+
+def test_an_envelope_approached_too_slowly_is_reported():
+    with pytest.raises(ConvergenceError, match="still falls"):
+        polyconvex_envelope(Energy(lambda nu: size(nu) ** 0.45, dim=2), [0.5, 1.0])

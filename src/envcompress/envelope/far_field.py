@@ -1,9 +1,10 @@
-"""A first look at the energy far away: is its envelope −∞, and how wide must the search start?"""
+"""A look at the energy far away: is its envelope −∞, and how wide must the search be?"""
 
 import itertools
 
 import numpy as np
 
+from envcompress import groups
 from envcompress.arrays import Array
 from envcompress.envelope.cost import Cost
 from envcompress.errors import ConvergenceError, InputError
@@ -40,8 +41,7 @@ def outermost_well(cost: Cost) -> float:
 
     A plane may touch there, and nothing nearer would show it. The result is 0 if there is none.
     """
-    ratios = itertools.combinations_with_replacement((0, 0.25, 0.5, 1), cost.energy.dim - 1)
-    rays = np.array([(sign * ratio[0], *ratio[1:], 1) for ratio in ratios for sign in (1, -1)])
+    rays = _rays(cost.energy.dim)
     sizes = np.geomspace(8, 1e4, 76)
     try:
         costs = cost(rays[:, None] * sizes[:, None])
@@ -53,6 +53,24 @@ def outermost_well(cost: Cost) -> float:
     concave = np.logical_or.accumulate(bends < -1e-6, axis=1)
     turns = np.diff(concave & (bends > 1e-6), prepend=False) & (bends > 1e-6)
     return float(sizes[1:-1][turns.any(axis=0)].max(initial=0))
+
+
+def distant_phases(cost: Cost, ball: bool) -> tuple[Array, Array]:
+    """Points of finite cost in all directions, at sizes 10² to 10⁶, and their costs."""
+    dim = cost.energy.dim
+    rays = groups.orbit(groups.signed_permutations(dim), _rays(dim)).reshape(-1, dim)
+    rays = np.unique(np.abs(rays) if ball else rays, axis=0)
+    points = np.concatenate([size * rays for size in (1e2, 1e4, 1e6)])
+    try:
+        costs = cost(points)
+    except InputError:
+        costs = np.full(len(points), np.inf)
+    return points[np.isfinite(costs)], costs[np.isfinite(costs)]
+
+
+def _rays(dim: int) -> Array:
+    ratios = itertools.combinations_with_replacement((0, 0.25, 0.5, 1), dim - 1)
+    return np.array([(sign * ratio[0], *ratio[1:], 1) for ratio in ratios for sign in (1, -1)])
 
 
 def _hull_at_one(det: Array, costs: Array) -> float:

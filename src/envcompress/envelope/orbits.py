@@ -11,12 +11,11 @@ from envcompress.envelope.cost import Cost
 from envcompress.envelope.result import Envelope, infinite_envelope
 from envcompress.parallel import threaded_map
 
-_BATCH = 512
 _PATIENCE_SECONDS = 2.0
 
 
 def solve_by_orbits(
-    solver: Callable[[Array], Envelope], cost: Cost, nu: Array, progress: bool | None
+    solver: Callable[[Array], Envelope], cost: Cost, nu: Array, batch: int, progress: bool | None
 ) -> Envelope:
     """The envelope of the energy at ν (..., d), from a solver for its cost at canonical points."""
     flat = nu.reshape(-1, nu.shape[-1])
@@ -24,7 +23,7 @@ def solve_by_orbits(
     order, starts = _sort_into_orbits(flat, cost.energy.det_constraint)
 
     def solve_batch(first: int) -> int:
-        bounds = starts[first : first + _BATCH + 1]
+        bounds = starts[first : first + batch + 1]
         members = order[bounds[0] : bounds[-1]]
         representatives, symmetries = groups.canonical(flat[members])
         distinct = representatives[bounds[:-1] - bounds[0]]
@@ -44,7 +43,7 @@ def solve_by_orbits(
     with tqdm(
         total=orbits, desc="envelope", unit="point", delay=delay, disable=progress is False
     ) as bar:
-        for done in threaded_map(solve_batch, range(0, orbits, _BATCH)):
+        for done in threaded_map(solve_batch, range(0, orbits, batch)):
             bar.update(done)
     fields = vars(envelope).values()
     return Envelope(*(field.reshape(nu.shape[:-1] + field.shape[1:]) for field in fields))

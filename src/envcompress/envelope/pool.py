@@ -115,8 +115,10 @@ def propose(
             point, cost = (
                 (points[j], costs[j]) if j < size else (wells[j - size], well_costs[j - size])
             )
-            if j < size and (pools.leverage[n, j] == np.inf or pools.shares[n, j] < least):
-                continue
+            if j < size:  # A distant phase matters at a smaller weight.
+                share = pools.shares[n, j] / _most_weight(cost, plane[0], chart.floor)
+                if pools.leverage[n, j] == np.inf or share < least:
+                    continue
             place = total
             for i in range(first, total):
                 if _near(seeds[i], point, spacing if j < size else 2 * spacing):
@@ -144,6 +146,19 @@ def plane_depths(
     for w in range(len(owners)):
         n = owners[w]
         depths[n] = max(depths[n], -lows[w] * _most_weight(costs[w], planes[n, 0], floor))
+    return depths
+
+
+@kernel
+def depths_among(planes: Array, nu: Array, floor: float, points: Array, costs: Array) -> Array:
+    """The same for one list of phases, held against every plane."""
+    depths = np.zeros(len(planes))
+    for n in range(len(planes)):
+        plane, centre = planes[n], nu[n]
+        for j in range(len(costs)):
+            depth = height(plane, centre, points[j]) - costs[j]
+            if depth > 0:
+                depths[n] = max(depths[n], depth * _most_weight(costs[j], plane[0], floor))
     return depths
 
 

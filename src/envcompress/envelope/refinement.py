@@ -8,20 +8,25 @@ from envcompress.arrays import Array
 from envcompress.energies.energy import format_point
 from envcompress.envelope.columns import heights, plane_gradient
 from envcompress.envelope.cost import Cost
-from envcompress.envelope.far_field import outermost_well, require_bounded_below
+from envcompress.envelope.far_field import distant_phases, outermost_well, require_bounded_below
 from envcompress.envelope.generation import Bounds, generate_columns
 from envcompress.envelope.gradient import checked_gradient
 from envcompress.envelope.landscape import Landscape
+from envcompress.envelope.pool import depths_among
 from envcompress.envelope.result import Envelope, infinite_envelope
 from envcompress.errors import ConvergenceError
 
-RADII = (32.0, 1e3, 1e5, 1e8, 1e11, 1e14)
+RADII = (32.0, 1e3, 1e5, 1e8, 1e11, 1e14, 1e17)
 
 # The tolerance is spent on the gap between the bounds, on wells whose bottom the search did not
 # quite reach, and the rest on what lies beyond the fence.
 _GAP, _SEARCH = 0.25, 0.5
 
-_BESIDE = 2e-3
+# If the energy grows more slowly than det, distant phases may pay although none inside the fence
+# does. The sign is a plane that cuts the energy far away, and the loss is about 1 / radius.
+_WIDE = 1e5
+
+_BESIDE = 2e-3  # how far from det = 0 the slopes on its two sides are taken
 
 
 class Refinement:
@@ -31,6 +36,7 @@ class Refinement:
         require_bounded_below(cost)
         self.cost, self.ball = cost, ball
         nearest = 2 * outermost_well(cost)
+        self.distant = distant_phases(cost, ball)
         self.radii = [radius for radius in RADII if radius >= nearest]
         # A large added constant takes digits from the energy's values.
         self.tol = max(tol, 1e-13 * abs(cost.offset) / cost.scale)
@@ -54,18 +60,27 @@ class Refinement:
     def _solve(self, nu: Array) -> Envelope:
         envelope = infinite_envelope(nu)
         own_cost = self.cost(nu)
-        pending = np.ones(len(nu), bool)
+        pending, gains = np.ones(len(nu), bool), np.full(len(nu), np.inf)
         for radius in self.radii:
             now = np.flatnonzero(pending & (2 * nu[:, -1] <= radius))
             outside = now[np.isinf(own_cost[now])]
             pending[outside[self._separated(nu[outside], radius)]] = False
             now = now[pending[now]]
-            if len(now):
-                landscape = self._landscape(radius)
-                bounds = generate_columns(landscape, nu[now], _GAP * self.tol)
-                self._require_converged(nu[now], bounds)
-                pending[now] = self._record(
-                    envelope, now, nu[now], own_cost[now], bounds, landscape
+            if not len(now):
+                continue
+            landscape = self._landscape(radius)
+            bounds = generate_columns(landscape, nu[now], _GAP * self.tol)
+            self._require_converged(nu[now], bounds)
+            fenced = self._fenced_envelope(nu[now], own_cost[now], bounds, landscape)
+            earlier, gains[now] = gains[now], np.abs(envelope.value[now] - fenced.value)
+            for name, field in vars(fenced).items():
+                getattr(envelope, name)[now] = field
+            envelope.error[now] += self._tail(nu[now], bounds, landscape, gains[now], earlier)
+            pending[now] = envelope.error[now] > self.tol + 1e-10 * np.abs(fenced.value)
+            if radius < _WIDE:
+                floor = landscape.chart.floor
+                pending[now] |= (
+                    depths_among(bounds.planes, nu[now], floor, *self.distant) > self.tol
                 )
         if pending.any():
             raise ConvergenceError(
@@ -75,52 +90,45 @@ class Refinement:
             )
         return envelope
 
-    def _record(
-        self,
-        envelope: Envelope,
-        places: np.ndarray,
-        nu: Array,
-        own_cost: Array,
-        bounds: Bounds,
-        landscape: Landscape,
-    ) -> np.ndarray:
-        """Write the answers into the envelope. Return which of them need a wider search."""
+    def _fenced_envelope(
+        self, nu: Array, own_cost: Array, bounds: Bounds, landscape: Landscape
+    ) -> Envelope:
+        """The answer from bounds that have met. Where no mixture beats ν itself, ν is the phase."""
         lower, upper, planes, points, weights = bounds
         touching = own_cost <= upper + 1e-4 * self.tol + 1e-13 * np.abs(upper)
         points[touching], weights[touching] = nu[touching, None], np.eye(weights.shape[1])[0]
-        value = np.where(
-            touching, own_cost, upper - (weights * landscape.fence(points)).sum(axis=1)
-        )
-        gained = np.abs(envelope.value[places] - lower)
-        beyond = self._beyond_fence(nu, bounds, landscape, gained)
+        value = np.where(touching, own_cost, upper - (weights * landscape.fence(points)).sum(1))
         slopes = plane_gradient(planes)
         if landscape.one_sided:  # Beside the wall det = 0, a slope is only known to tol / ν₁.
             slopes[nu[:, 0] < 30 * self.tol] = np.nan
-        envelope.value[places] = value
-        envelope.error[places] = error = np.abs(value - lower) + _SEARCH * self.tol + beyond
-        envelope.gradient[places] = checked_gradient(self.cost, nu, slopes, touching, 1e-3)
-        envelope.points[places], envelope.weights[places] = points, weights
-        return error > self.tol + 1e-10 * np.abs(value)
+        gradient = checked_gradient(self.cost, nu, slopes, touching, 1e-3)
+        return Envelope(
+            value, gradient, np.abs(value - lower) + _SEARCH * self.tol, points, weights
+        )
 
-    def _beyond_fence(
-        self, nu: Array, bounds: Bounds, landscape: Landscape, gained: Array
+    def _tail(
+        self, nu: Array, bounds: Bounds, landscape: Landscape, gains: Array, earlier: Array
     ) -> Array:
-        """What a search without a fence might still gain, given what the last widening `gained`.
+        """What a search without a fence might still gain, given the last two widenings' gains.
 
         A tail that decays like radius^(−1/2) has twice its present rate by log(radius) to come.
         The push on the fence shows that rate, and so does doubling the outermost phases. It also
         has from a thirtieth to a quarter of the last gain to come, since a widening is by a factor
-        of 30 to 1000.
+        of 30 to 1000. A slower tail shows in the gains, which are summed as a geometric series.
         """
         outer = np.abs(bounds.points).max(axis=-1) > landscape.radius / 2
         n, i = np.nonzero(outer & (bounds.weights > 0))
         doubled = 2 * bounds.points[n, i]
         depths = heights(bounds.planes[n], nu[n], doubled[:, None])[:, 0] - self.cost(doubled)
         doubling = np.bincount(n, bounds.weights[n, i] * np.maximum(depths, 0), len(nu))
-        beyond = np.maximum(doubling, 2 * landscape.leaning(bounds.points, bounds.weights))
-        widened = n[np.isfinite(gained[n])]
-        beyond[widened] = np.clip(beyond[widened], gained[widened] / 30, gained[widened] / 4)
-        return beyond
+        tail = np.maximum(doubling, 2 * landscape.leaning(bounds.points, bounds.weights))
+
+        widened = n[np.isfinite(gains[n])]
+        gain, noise = gains[widened], _GAP * self.tol
+        ratio = np.minimum(gain / (earlier[widened] + noise), 0.8)
+        series = 2 * (gain - noise) * ratio / (1 - ratio)
+        tail[widened] = np.maximum(np.clip(tail[widened], gain / 30, gain / 4), series)
+        return tail
 
     def _separated(self, nu: Array, radius: float) -> np.ndarray:
         """Whether a plane parts m(ν) from all finite phases, so that the envelope is `inf`."""

@@ -22,6 +22,9 @@ MAX_STRETCH = 1e4
 MAX_POINTS = 20_000_000
 """The most points in one call. In 3D their results take 6 GB."""
 
+# Points to a batch: enough that little of its time is spent in Python, holding the GIL.
+_LATTICE_BATCH, _REFINEMENT_BATCH = 2048, 512
+
 
 def polyconvex_envelope(
     energy: Energy,
@@ -89,7 +92,9 @@ def _to_tolerance(
         f"Stretches can be at most {MAX_STRETCH:g}, but a point is {{}}. They have no units.",
     )
     cost = normalised(energy)
-    return solve_by_orbits(Refinement(cost, float(tol), ball), cost, nu, progress)
+    return solve_by_orbits(
+        Refinement(cost, float(tol), ball), cost, nu, _REFINEMENT_BATCH, progress
+    )
 
 
 def _on_lattice(energy: Energy, nu: Array, lattice: Lattice, progress: bool | None) -> Envelope:
@@ -103,7 +108,7 @@ def _on_lattice(energy: Energy, nu: Array, lattice: Lattice, progress: bool | No
         "give tol in its place.",
     )
     cost = normalised(energy)
-    envelope = solve_by_orbits(LatticeProgram(cost, axis), cost, nu, progress)
+    envelope = solve_by_orbits(LatticeProgram(cost, axis), cost, nu, _LATTICE_BATCH, progress)
     edge = (envelope.points >= axis[-1]) | (envelope.points <= axis[0])
     edge &= envelope.weights[..., None] > 1e-9
     if edge.any():
