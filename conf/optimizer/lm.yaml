@@ -1,7 +1,8 @@
 # @package _global_
 optimizer:
   _target_: envcompress.training.levenberg_marquardt.LevenbergMarquardt
-  damping: 1.0e-2  # at the start
+  damping: 1.0e-4  # at the start
+  warm_up: 300     # small Adam steps before the first epoch
   memory: 0.5      # the share of earlier steps in JᵀJ
 
 batches:

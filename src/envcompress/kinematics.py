@@ -13,7 +13,7 @@ MINOR_FACTORS: dict[int, tuple[tuple[int, ...], ...]] = {
 
 def signed_singular_values(F: Array) -> Array:
     """ν(F) = (sign(det F) σ₁, σ₂, …) with σ ascending; NaN where F is not finite."""
-    finite = np.isfinite(F).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(F).all(axis=(-2, -1)))
     F = np.where(finite[..., None, None], F, 0.0)
     nu = np.linalg.svdvals(F)[..., ::-1].copy()
     nu[..., 0] *= np.sign(np.linalg.det(F))

@@ -77,7 +77,7 @@ class Dataset:
         return np.flatnonzero(~validates), np.flatnonzero(validates)
 
 
-def label_rows(values: Array) -> tuple[Indices, Indices]:
+def label_rows(values: NDArray[Any]) -> tuple[Indices, Indices]:
     """The index of one of each set of equal rows, and for each row the number of its set."""
     order = np.lexsort(values.T[::-1])
     starts = np.concatenate([[True], np.diff(values[order], axis=0).any(axis=1)])

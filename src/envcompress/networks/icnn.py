@@ -28,7 +28,7 @@ POSITIVE_MAPS = {
 
 
 class ICNN(nn.Module):
-    """N(x; q), convex in x for every q, and with `monotone` non-decreasing in all of x but the last.
+    """N(x; q), convex in x for every q, and if `monotone` non-decreasing in all of x but det.
 
     With u = tanh(Cq + c) and ρ the softplus, each layer is
 

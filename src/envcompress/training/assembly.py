@@ -151,7 +151,7 @@ def build_modules(config: Config, dataset: Dataset) -> tuple[EnvelopeModule, Env
         seed=config["seed"],
     )
     if network["start"] == "data":
-        module.initialise(data.training_sample(1000))
+        module.initialise(*data.training_samples(1, size=1000))
     return module, data
 
 

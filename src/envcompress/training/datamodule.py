@@ -17,8 +17,8 @@ from envcompress.networks.lift import Frame
 # Few enough points that a pass over their orbits stays in the processor's cache.
 EVALUATION_POINTS = 1024
 
-_NEAR_REST_SHARE = 0.04
-_REFERENCE_STRAIN = 0.1  # A row near rest at this strain counts as much as one of the grid.
+_NEAR_REST_SHARE = 0.05
+_REFERENCE_STRAIN = 0.15  # A row near rest at this strain counts as much as one of the grid.
 _SPREAD = 3.0  # Standard deviations of a minor that make one unit of the network's input.
 
 
@@ -97,10 +97,10 @@ class EnvelopeData(lightning.LightningDataModule):
     def transfer_batch_to_device(self, batch: Tensor, device: torch.device, _: int) -> Batch:
         return Batch.unpack(batch.to(device), self.frame.dim)
 
-    def training_sample(self, count: int) -> Batch:
-        """About `count` rows from all over the training split."""
-        rows = np.random.default_rng([self.seed, 3]).choice(self.train_rows, count)
-        return Batch.unpack(self.table[rows], self.frame.dim)
+    def training_samples(self, count: int, size: int) -> Iterator[Batch]:
+        """Batches for the work before the first epoch."""
+        for rows in np.random.default_rng([self.seed, 3]).choice(self.sampled_rows, (count, size)):
+            yield Batch.unpack(self.table[rows], self.frame.dim)
 
     def _training_batches(self) -> Iterator[Tensor]:
         assert self.trainer is not None
@@ -132,7 +132,7 @@ class EnvelopeData(lightning.LightningDataModule):
         known = np.isfinite(slope)
         energies = np.column_stack([rows.envelope, rows.energy, np.where(known, slope, 0.0)])
         parameters = self.frame.normalised_parameters(rows.parameters)
-        columns = [rows.nu, direction, parameters, energies / self.frame.scale, known[:, None]]
+        columns = rows.nu, direction, parameters, energies / self.frame.scale, known[:, None]
         with np.errstate(over="ignore"):  # An energy past single precision bounds nothing.
             return torch.from_numpy(np.concatenate(columns, axis=1, dtype=np.float32))
 

@@ -12,7 +12,7 @@ from envcompress.training.assembly import Config, module_class
 
 _SHAPE_NO_RESULT = ("threads", "resume", "cache", "name")
 
-_PAPER_SETUP = {
+_PAPER_SETUP: dict[str, dict[str, Any]] = {
     "energy": {"mu": 0.4, "lam": 0.4, "dim": 3, "det_constraint": True},
     "data": {"source": "lattice", "box": [0.4, 1.4]},
     "architecture": {"widths": [10, 10, 20], "beta": 20},

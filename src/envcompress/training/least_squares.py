@@ -1,6 +1,9 @@
 """The loss on one batch as a sum of squares, with its Gauss–Newton model."""
 
 import math
+import operator
+from functools import reduce
+from itertools import starmap
 from typing import NamedTuple
 
 import torch
@@ -22,6 +25,17 @@ class Quadratic(NamedTuple):
     value: float
     gradient: Singles
     curvature: Singles
+
+    @staticmethod
+    def of(jacobian: Tensor, residual: Tensor) -> "Quadratic":
+        """|r + Jᵀδ|², for J as (weight, residual)."""
+        J, r = jacobian.numpy(), residual.numpy()
+        # NumPy sees that JJᵀ is symmetric, and does half the work that torch would.
+        return Quadratic(float(r @ r), J @ r, J @ J.T)
+
+    def plus(self, other: "Quadratic") -> "Quadratic":
+        """The model of the sum of two losses."""
+        return Quadratic(*map(operator.add, self, other))
 
 
 class _Part(NamedTuple):
@@ -57,11 +71,9 @@ class LeastSquares:
 
     def quadratic(self, weights: Tensor) -> Quadratic:
         """The Gauss–Newton model at these weights."""
-        models = list(threaded_map(lambda part: self._quadratic(weights, part), self.parts))
-        value, gradient, curvature = (
-            sum(terms) / self.count for terms in zip(*models, strict=True)
-        )
-        return Quadratic(value, gradient, curvature)
+        parts = threaded_map(lambda part: self._quadratic(weights, part), self.parts)
+        value, gradient, curvature = reduce(Quadratic.plus, parts)
+        return Quadratic(value / self.count, gradient / self.count, curvature / self.count)
 
     def _part(self, batch: Batch) -> _Part:
         x = self.network.lift(batch.nu, batch.direction)
@@ -96,10 +108,5 @@ class LeastSquares:
         jacobian *= torch.stack([value_factor, slope_factor])
         residual = torch.cat([value_residual, slope_factor * (output[1] - batch.slope)])
         blocks.append((jacobian.flatten(1), residual))
-        # NumPy sees that JJᵀ is symmetric, and does half the work that torch would.
-        arrays = [(rows.numpy(), errors.numpy()) for rows, errors in blocks]
-        return Quadratic(
-            self._squares(batch, output, partner),
-            sum(rows @ errors for rows, errors in arrays),
-            sum(rows @ rows.T for rows, _ in arrays),
-        )
+        model = reduce(Quadratic.plus, starmap(Quadratic.of, blocks))
+        return model._replace(value=self._squares(batch, output, partner))

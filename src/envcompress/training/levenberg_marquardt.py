@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from envcompress.arrays import Array
-from envcompress.checks import require_number
+from envcompress.checks import require_count, require_number
 from envcompress.errors import InputError
 from envcompress.networks.kernels import Singles
 from envcompress.training.least_squares import LeastSquares
@@ -28,13 +28,21 @@ class LevenbergMarquardt(torch.optim.Optimizer):
 
     One sample leaves directions unconstrained that the next would feel. So JᵀJ is a running
     mean, which keeps the share `memory` of the past, and in the second half of the run the steps
-    shorten, which averages out the samples' noise.
+    shorten, which averages out the samples' noise. Far from a fit, its long steps would switch
+    units off for good, so the module first takes `warm_up` small steps with Adam.
     """
 
-    def __init__(self, params: Iterable[Tensor], damping: float = 1e-2, memory: float = 0.5):
+    def __init__(
+        self,
+        params: Iterable[Tensor],
+        damping: float = 1e-4,
+        memory: float = 0.5,
+        warm_up: int = 300,
+    ):
         require_number("optimizer.damping", damping, above=0)
         require_number("optimizer.memory", memory, at_least=0, below=1)
         super().__init__(params, {"damping": damping, "memory": memory})
+        self.warm_up = require_count("optimizer.warm_up", warm_up, 0, 10_000)
         (self.raw,) = self.param_groups[0]["params"]
         if len(self.raw) > MOST_WEIGHTS:
             raise InputError(
@@ -65,9 +73,9 @@ class LevenbergMarquardt(torch.optim.Optimizer):
             trial = raw - length * _solve(matrix, first * gradient)
             if trial.isfinite().all() and problem.value(constrain(trial)) < loss:
                 raw.copy_(trial)
-                settings["damping"] = max(settings["damping"] / 2, _LEAST_DAMPING)
+                settings["damping"] = max(settings["damping"] / 1.5, _LEAST_DAMPING)
                 break
-            settings["damping"] = min(settings["damping"] * 3, _MOST_DAMPING)
+            settings["damping"] = min(settings["damping"] * 2.5, _MOST_DAMPING)
         return loss
 
     def _remember(self, curvature: Singles) -> Singles:

@@ -16,7 +16,7 @@ from envcompress.networks.initialisation import initialise_from_data
 from envcompress.networks.isotropic import IsotropicNetwork
 from envcompress.networks.layout import Layout
 from envcompress.networks.lift import Frame
-from envcompress.training.datamodule import Batch
+from envcompress.training.datamodule import Batch, EnvelopeData
 from envcompress.training.least_squares import LeastSquares
 from envcompress.training.levenberg_marquardt import LevenbergMarquardt
 from envcompress.training.loss import Loss, Terms
@@ -70,6 +70,10 @@ class EnvelopeModule(lightning.LightningModule):
         direction = batch.direction if self.loss.lambda_stress else None
         return self.network(self.network.lift(batch.nu, direction), batch.parameters)
 
+    def batch_loss(self, batch: Batch) -> Tensor:
+        """The loss on a batch."""
+        return self.loss.total(self.loss.terms(self(batch), batch))
+
     def initialise(self, batch: Batch) -> None:
         """Replace the uniform starting weights by ones that suit this sample of the data."""
         x = self.network.lift(batch.nu, None).flatten(1)
@@ -78,12 +82,22 @@ class EnvelopeModule(lightning.LightningModule):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return instantiate(self.hparams["optimizer"], list(self.parameters()), _convert_="all")
 
+    def on_train_start(self) -> None:
+        optimizer = self.trainer.optimizers[0]
+        if isinstance(optimizer, LevenbergMarquardt) and self.global_step == 0:
+            adam = torch.optim.Adam(self.parameters(), lr=1e-2, fused=True)
+            data: EnvelopeData = self.trainer.datamodule  # type: ignore[attr-defined]
+            for batch in data.training_samples(optimizer.warm_up, size=128):
+                adam.zero_grad()
+                self.batch_loss(batch).backward()
+                adam.step()
+
     def training_step(self, batch: Batch) -> None:
         optimizer: Any = self.optimizers()
 
         def backpropagate() -> Tensor:
             self.network.icnn.raw.grad = None
-            loss = self.loss.total(self.loss.terms(self(batch), batch))
+            loss = self.batch_loss(batch)
             self.manual_backward(loss)
             return loss
 

@@ -71,7 +71,10 @@ def fit(module: EnvelopeModule, data: EnvelopeData, folder: RunFolder) -> Record
         log.info(f"Resuming from {start} after epoch {len(record.history)}.")
         _require_same_network(module, start)
     trainer = assembly.build_trainer(config, folder.checkpoint, _logger(folder))
-    if not record.is_over(config["patience"]) and len(record.history) < trainer.max_epochs:
+    if (
+        not record.is_over(config["patience"])
+        and len(record.history) < config["trainer"]["max_epochs"]
+    ):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")  # Advice on DataLoaders.
             trainer.fit(
@@ -159,7 +162,7 @@ def _threads(count: object) -> Iterator[None]:
     """Keep all threading in `parallel`: the pools of torch and BLAS would fight it for cores."""
     own, torchs = thread_count(), torch.get_num_threads()
     if count is not None:
-        most = numba.config.NUMBA_NUM_THREADS
+        most = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
         numba.set_num_threads(min(require_count("threads", count, 1, 4096), most))
     torch.set_num_threads(1)
     try:
