@@ -38,8 +38,8 @@ class Sweep:
         # With the orders reversed, the product rule's last term pairs each with its cotangent.
         for place, left, right in self._factors(cotangent[::-1]):
             for order in range(len(cotangent)):
-                pair = left[:, order].reshape(len(left), -1), right[:, -1 - order]
-                gradient[place] += (pair[0] @ pair[1].reshape(len(right), -1).T).ravel()
+                products = left[:, order].swapaxes(0, 1) @ right[:, -1 - order].transpose(1, 2, 0)
+                gradient[place] += products.sum(0).ravel()
         return gradient
 
     def jacobian(self) -> Singles:
@@ -86,9 +86,12 @@ class Sweep:
 
 
 def _apply(matrix: Singles, x: Singles) -> Singles:
-    if len(x) == 1:  # BLAS is slow at an outer product
+    """matrix · x over the units, an image at a time: BLAS is twice as fast on small products."""
+    if len(x) == 1:  # And slow at an outer product.
         return matrix[:, :, None, None] * x
-    return (matrix @ x.reshape(len(x), -1)).reshape(len(matrix), *x.shape[1:])
+    result = np.empty((len(matrix), *x.shape[1:]), np.float32)
+    np.matmul(matrix, x.transpose(1, 2, 0, 3), out=result.transpose(1, 2, 0, 3))
+    return result
 
 
 def _stack_above(x: Singles, width: int) -> Singles:
