@@ -1,4 +1,7 @@
 # @package _global_
+defaults:
+  - override /model: signed
+
 energy:
   _target_: envcompress.energies.damage
   history: 0.0

@@ -14,22 +14,22 @@ _NEAR_REST_POINTS = 2000
 def state_of_rest(family: Family, solver: CachedSolver) -> tuple[bool, float | None]:
     """Whether every member's envelope is stress-free at the identity, and their common value.
 
-    The pressure counts as zero below a thousandth of the envelope's slopes nearby. A lattice's
-    gradient is too rough for that, so these few points are always solved to a tolerance.
+    The pressure counts as zero below a thousandth of the envelope's slopes nearby. At a kink
+    there is no stress to speak of, and the slope does not fade towards the identity. A lattice's
+    gradient is too rough to tell, so these few points are always solved to a tolerance.
     """
     solver = replace(solver, lattice=None, progress=False)
     values, negligible = [], []
     for parameters in family.sample(len(family.corners) + 3):
         energy = family.member(parameters)
-        diagonal = np.outer([1.0, 0.9, 1.1], np.ones(energy.dim))
-        sheared = 1 + 0.2 * np.eye(energy.dim)[:1]
-        nu = np.concatenate([diagonal, sheared])
+        stretched = 1 + np.outer([0.0, 0.002, 0.2], np.eye(energy.dim)[0])
+        nu = np.concatenate([stretched, np.outer([0.9, 1.1], np.ones(energy.dim))])
         raw = energy(nu)
-        if not np.isfinite(raw[0]):
+        if not np.isfinite(raw[:2]).all():
             return False, None
         value, gradient = solver.solve(energy, nu[np.isfinite(raw)])
         slope = np.nanmax(np.abs(gradient), initial=0.0)
-        if not abs(gradient[0].mean()) <= 1e-3 * slope:
+        if not (abs(gradient[0].mean()) <= 1e-3 * slope and np.ptp(gradient[1]) <= 0.5 * slope):
             return False, None
         negligible.append(1e-4 * slope)
         # Where the envelope touches the energy, the energy's value is the exact one.

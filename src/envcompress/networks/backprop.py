@@ -27,9 +27,8 @@ class Sweep:
             self.q = _stack_above(_constant(q, x.shape[1]), 0)
             self.u = np.tanh(self.blocks.context @ self.q[:, 0, 0])
         for depth, width in enumerate(layout.widths):
-            a = self._preactivation(depth)
-            self.slopes.append(np.empty_like(a))
-            kernels.softplus(a, np.float32(beta), self.inputs[depth + 1][:width], self.slopes[-1])
+            self.slopes.append(self._preactivation(depth))
+            kernels.softplus(self.slopes[-1], np.float32(beta), self.inputs[depth + 1][:width])
         self.output = self._preactivation(len(layout.widths))[0]
 
     def gradient(self, cotangent: Singles) -> Singles:

@@ -59,11 +59,9 @@ class ICNN(nn.Module):
         raw = self.raw if raw is None else raw
         return torch.where(self.constrained, POSITIVE_MAPS[self.positive].apply(raw), raw)
 
-    @torch.no_grad()
-    def assign(self, weights: Tensor) -> None:
-        """Set `raw` so that these weights are applied."""
-        raw = POSITIVE_MAPS[self.positive].invert(weights)
-        self.raw.copy_(torch.where(self.constrained, raw, weights))
+    def unconstrained(self, weights: Tensor) -> Tensor:
+        """A `raw` under which these weights are applied."""
+        return torch.where(self.constrained, POSITIVE_MAPS[self.positive].invert(weights), weights)
 
     def forward(self, x: Tensor, q: Tensor) -> Tensor:
         """N as (order, image, point), from x as (minor, order, image, point) and q as (p, point).

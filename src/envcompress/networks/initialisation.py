@@ -36,7 +36,7 @@ def initialise_from_data(icnn: ICNN, x: Tensor, target: Tensor, seed: int) -> No
     matrix[:, len(z) :] *= 0.01  # The hidden units should carry the fit, not the linear part.
     matrix *= 0.3 * _spread(target) / _spread(matrix @ torch.cat([z, x]))
     affine[:, :-1], affine[:, -1] = matrix, target.mean() - (matrix @ torch.cat([z, x])).mean()
-    icnn.assign(weights)
+    icnn.raw.copy_(icnn.unconstrained(weights))
 
 
 def _random_directions(

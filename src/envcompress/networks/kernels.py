@@ -44,21 +44,21 @@ def _log1p(e: np.float32) -> np.float32:
 
 
 @_compiled
-def softplus(a: Singles, beta: np.float32, z: Singles, slope: Singles) -> None:
-    """Write z = ρ(a) = ln(1 + exp(βa))/β and slope = ρ′(a), with their derivatives."""
-    units, orders = a.shape[:2]
+def softplus(a: Singles, beta: np.float32, z: Singles) -> None:
+    """z ← ρ(a) = ln(1 + exp(βa))/β, and then a ← ρ′(a), both with their derivatives."""
     inverse = f32(1) / beta
-    for i in range(units):
-        x, value, first = a[i, 0].ravel(), z[i, 0].ravel(), slope[i, 0].ravel()
-        for b in range(x.size):
-            e = _decay(beta * x[b])
-            value[b] = (f32(0) if x[b] < 0 else x[b]) + _log1p(e) * inverse
-            first[b] = (e if x[b] < 0 else f32(1)) / (f32(1) + e)
-        if orders == 2:
-            dx, dvalue, dfirst = a[i, 1].ravel(), z[i, 1].ravel(), slope[i, 1].ravel()
-            for b in range(x.size):
-                dvalue[b] = first[b] * dx[b]
-                dfirst[b] = beta * (f32(1) - first[b]) * first[b] * dx[b]
+    for i in range(len(a)):
+        a0, z0 = a[i, 0].ravel(), z[i, 0].ravel()
+        for b in range(a0.size):
+            x = a0[b]
+            e = _decay(beta * x)
+            z0[b] = (f32(0) if x < 0 else x) + _log1p(e) * inverse
+            a0[b] = (e if x < 0 else f32(1)) / (f32(1) + e)
+        if a.shape[1] == 2:
+            a1, z1 = a[i, 1].ravel(), z[i, 1].ravel()
+            for b in range(a0.size):
+                z1[b] = a0[b] * a1[b]
+                a1[b] = beta * (f32(1) - a0[b]) * z1[b]
 
 
 @_compiled

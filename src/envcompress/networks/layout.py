@@ -56,6 +56,18 @@ class Layout:
         views = [flat[s].reshape(shape) for s, shape in zip(self.slices, self.shapes, strict=True)]
         return Blocks(views[0], views[1::2], views[2::2])
 
+    @cached_property
+    def sharpening(self) -> NDArray[np.float64]:
+        """E as (weight, hidden unit), such that the factors exp(Es) sharpen unit i's kink by
+        exp(sᵢ) and change nothing away from it: its inputs scale up and its outputs down."""
+        exponents = np.zeros((sum(self.widths), self.size))
+        units = ((depth, i) for depth, width in enumerate(self.widths) for i in range(width))
+        for row, (depth, i) in zip(exponents, units, strict=True):
+            blocks = self.split(row)
+            blocks.affine[depth][i], blocks.affine[depth + 1][:, i] = 1, -1
+            blocks.modulation[depth][self.widths[depth] + i] = 1
+        return exponents.T
+
     def nonnegative(self, monotone: bool) -> NDArray[np.bool_]:
         """The weights that convexity keeps ≥ 0, and with `monotone` those of all minors but det."""
         mask = np.zeros(self.size, dtype=bool)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import lightning
@@ -15,11 +16,11 @@ from envcompress.kinematics import MINOR_FACTORS, minors
 from envcompress.networks.lift import Frame
 
 # Few enough points that a pass over their orbits stays in the processor's cache.
-EVALUATION_POINTS = 1024
+EVALUATION_POINTS = 512
 
+_BATCHES_PER_BUNDLE = 64
 _NEAR_REST_SHARE = 0.05
 _REFERENCE_STRAIN = 0.15  # A row near rest at this strain counts as much as one of the grid.
-_SPREAD = 3.0  # Standard deviations of a minor that make one unit of the network's input.
 
 
 class Batch(NamedTuple):
@@ -43,17 +44,22 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batches:
-    """What Lightning needs of a loader: a length, and a fresh iterator for each epoch."""
+class Bundles:
+    """A loader that hands Lightning the `count` batches of a stream, a bundle at a time.
+
+    Lightning's hooks around a step cost nearly as much as a step of so small a network.
+    """
 
     count: int
     stream: Callable[[], Iterator[Tensor]]
 
     def __len__(self) -> int:
-        return self.count
+        return math.ceil(self.count / _BATCHES_PER_BUNDLE)
 
-    def __iter__(self) -> Iterator[Tensor]:
-        return self.stream()
+    def __iter__(self) -> Iterator[list[Tensor]]:
+        batches = self.stream()
+        while bundle := list(islice(batches, _BATCHES_PER_BUNDLE)):
+            yield bundle
 
 
 class EnvelopeData(lightning.LightningDataModule):
@@ -86,16 +92,22 @@ class EnvelopeData(lightning.LightningDataModule):
         if dataset.near_rest is not None and len(dataset.near_rest.nu):
             self._mix_in(dataset.near_rest, rng)
 
-    def train_dataloader(self) -> Batches:
-        whole_pass = math.ceil(len(self.sampled_rows) / self.batch_size)
-        return Batches(self.batches_per_epoch or whole_pass, self._training_batches)
+    @property
+    def steps_per_epoch(self) -> int:
+        """The number of training batches in an epoch."""
+        return self.batches_per_epoch or math.ceil(len(self.sampled_rows) / self.batch_size)
 
-    def val_dataloader(self) -> Batches:
+    def train_dataloader(self) -> Bundles:
+        return Bundles(self.steps_per_epoch, self._training_batches)
+
+    def val_dataloader(self) -> Bundles:
         parts = self.monitored.split(EVALUATION_POINTS)
-        return Batches(len(parts), parts.__iter__)
+        return Bundles(len(parts), parts.__iter__)
 
-    def transfer_batch_to_device(self, batch: Tensor, device: torch.device, _: int) -> Batch:
-        return Batch.unpack(batch.to(device), self.frame.dim)
+    def transfer_batch_to_device(
+        self, bundle: list[Tensor], device: torch.device, _: int
+    ) -> list[Batch]:
+        return [Batch.unpack(table.to(device), self.frame.dim) for table in bundle]
 
     def training_samples(self, count: int, size: int) -> Iterator[Batch]:
         """Batches for the work before the first epoch."""
@@ -143,7 +155,7 @@ def frame_for(dataset: Dataset, *, normalise: bool, stress_free: bool) -> Frame:
     centre, spread, scale = np.zeros(count), np.ones(count), 1.0
     if normalise:
         lifted = minors(dataset.rows.nu[:: 1 + len(dataset.rows.nu) // 100_000])
-        centre, spread = lifted.mean(axis=0), _SPREAD * lifted.std(axis=0)
+        centre, spread = lifted.mean(axis=0), lifted.std(axis=0)
         spread[spread == 0] = 1.0
         scale = float(np.ptp(dataset.rows.envelope)) or 1.0
     stress_free = stress_free and dataset.stress_free

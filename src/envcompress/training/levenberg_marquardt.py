@@ -10,6 +10,7 @@ from torch import Tensor
 from envcompress.arrays import Array
 from envcompress.checks import require_count, require_number
 from envcompress.errors import InputError
+from envcompress.networks.icnn import ICNN
 from envcompress.networks.kernels import Singles
 from envcompress.training.least_squares import LeastSquares
 
@@ -18,7 +19,8 @@ MOST_WEIGHTS = 8192
 _TRIES = 8
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e8
 # Marquardt's share of the damping, which follows each weight's own curvature.
-_RELATIVE_DAMPING = 3000.0
+_RELATIVE_DAMPING = 100.0
+_SHARPNESS_DAMPING = 0.01
 # JᵀJ is summed in single precision, so its diagonal is this uncertain.
 _ROUND_OFF = 1e-6
 
@@ -53,26 +55,14 @@ class LevenbergMarquardt(torch.optim.Optimizer):
     def step(self, closure: Callable[[], LeastSquares], progress: float) -> float:  # type: ignore[override]
         """One step, `progress` of the way through the run. Returns the loss before it."""
         problem, settings = closure(), self.param_groups[0]
-        constrain = problem.network.icnn.weights
-        raw = self.raw.detach()
-        loss, gradient, curvature = problem.quadratic(constrain(raw))
-        curvature = self._remember(curvature)
-
-        first, second = _derivatives(constrain, raw)
-        matrix = np.outer(first, first)
-        matrix *= curvature
-        diagonal = matrix.diagonal().copy()
-        # Gauss–Newton drops this term, but it is all that stops a weight that presses on its
-        # bound, where the first derivative vanishes.
-        floor = (1 + _ROUND_OFF) * diagonal + np.maximum(second * gradient, 0)
+        icnn = problem.network.icnn
+        loss, gradient, curvature = problem.quadratic(icnn.weights().detach())
+        system = _DampedSystem(icnn, gradient, self._remember(curvature))
         length = min(1.0, 0.05 + 2 * (1 - progress))
         for _ in range(_TRIES):
-            np.fill_diagonal(
-                matrix, floor + settings["damping"] * (1 + _RELATIVE_DAMPING * diagonal)
-            )
-            trial = raw - length * _solve(matrix, first * gradient)
-            if trial.isfinite().all() and problem.value(constrain(trial)) < loss:
-                raw.copy_(trial)
+            trial = system.trial(settings["damping"], length)
+            if trial is not None and problem.value(trial) < loss:
+                self.raw.detach().copy_(icnn.unconstrained(trial))
                 settings["damping"] = max(settings["damping"] / 1.5, _LEAST_DAMPING)
                 break
             settings["damping"] = min(settings["damping"] * 2.5, _MOST_DAMPING)
@@ -84,6 +74,45 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         return mean.lerp_(latest, 1 - self.param_groups[0]["memory"]).numpy()
 
 
+class _DampedSystem:
+    """The normal equations in the raw weights, and in one more unknown for each hidden unit.
+
+    That unknown is the logarithm of the unit's sharpness. To fit a kink in the envelope, a
+    unit's weights must travel far along a curved valley, which is straight in this unknown.
+    """
+
+    def __init__(self, icnn: ICNN, gradient: Singles, curvature: Singles):
+        self.icnn, self.raw = icnn, icnn.raw.detach()
+        first, second = _derivatives(icnn.weights, self.raw)
+        by_sharpness = icnn.weights(self.raw).numpy()[:, None] * icnn.layout.sharpening
+        count, mixed = len(first), curvature @ by_sharpness
+        self.gradient = np.concatenate([first * gradient, gradient @ by_sharpness])
+        # The lower triangle is all that Cholesky's method reads.
+        self.matrix = np.zeros((len(self.gradient),) * 2, order="F")
+        self.matrix[:count, :count] = curvature.T * first[:, None] * first
+        self.matrix[count:] = np.hstack([mixed.T * first, mixed.T @ by_sharpness])
+        diagonal = self.matrix.diagonal()
+        # Gauss–Newton drops these second derivatives of the maps. But they are all that stops a
+        # weight that presses on its bound, where the first derivative vanishes.
+        bending = np.concatenate([np.maximum(second * gradient, 0), np.abs(self.gradient[count:])])
+        self.undamped = (1 + _ROUND_OFF) * diagonal + bending
+        absolute = np.where(np.arange(len(diagonal)) < count, 1.0, _SHARPNESS_DAMPING)
+        self.scaling = absolute + _RELATIVE_DAMPING * diagonal
+
+    def trial(self, damping: float, length: float) -> Tensor | None:
+        """The applied weights after this share of the step; None if the system has no solution."""
+        np.fill_diagonal(self.matrix, self.undamped + damping * self.scaling)
+        try:
+            factor = scipy.linalg.cho_factor(self.matrix, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            return None
+        step = -length * scipy.linalg.cho_solve(factor, self.gradient, check_finite=False)
+        shift, log_sharpness = np.split(step, [len(self.raw)])
+        weights = self.icnn.weights(self.raw + torch.from_numpy(shift))
+        factors = torch.from_numpy(self.icnn.layout.sharpening @ log_sharpness).exp()
+        return (weights * factors).float()
+
+
 def _derivatives(elementwise: Callable[[Tensor], Tensor], x: Tensor) -> tuple[Array, Array]:
     """The first and second derivative of a map that acts on each component alone."""
     with torch.enable_grad():
@@ -91,13 +120,3 @@ def _derivatives(elementwise: Callable[[Tensor], Tensor], x: Tensor) -> tuple[Ar
         (first,) = torch.autograd.grad(elementwise(x).sum(), x, create_graph=True)
         (second,) = torch.autograd.grad(first.sum(), x)
     return first.detach().numpy(), second.numpy()
-
-
-def _solve(matrix: Array, vector: Array) -> Tensor:
-    """The solution of a positive definite system; NaN if the matrix is not so."""
-    try:
-        # The transpose is the same matrix, in the order that LAPACK takes without a shuffle.
-        factor = scipy.linalg.cho_factor(matrix.T, lower=True, check_finite=False)
-    except np.linalg.LinAlgError:
-        return torch.full((len(vector),), torch.nan)
-    return torch.from_numpy(scipy.linalg.cho_solve(factor, vector, check_finite=False)).float()

@@ -1,6 +1,7 @@
 """The LightningModules around the paper's two networks."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import lightning
@@ -65,6 +66,11 @@ class EnvelopeModule(lightning.LightningModule):
         self.training_losses: list[float] = []
         self.validation_sums: list[Tensor] = []
 
+    @property
+    def data(self) -> EnvelopeData:
+        """The DataModule of the present fit."""
+        return self.trainer.datamodule  # type: ignore[attr-defined]
+
     def forward(self, batch: Batch) -> Tensor:
         """The network as (order, image, point), with slopes if the loss wants them."""
         direction = batch.direction if self.loss.lambda_stress else None
@@ -86,32 +92,30 @@ class EnvelopeModule(lightning.LightningModule):
         optimizer = self.trainer.optimizers[0]
         if isinstance(optimizer, LevenbergMarquardt) and self.global_step == 0:
             adam = torch.optim.Adam(self.parameters(), lr=1e-2, fused=True)
-            data: EnvelopeData = self.trainer.datamodule  # type: ignore[attr-defined]
-            for batch in data.training_samples(optimizer.warm_up, size=128):
+            for batch in self.data.training_samples(optimizer.warm_up, size=128):
                 adam.zero_grad()
                 self.batch_loss(batch).backward()
                 adam.step()
 
-    def training_step(self, batch: Batch) -> None:
+    def training_step(self, bundle: list[Batch]) -> None:
+        """One step of the optimiser on each batch."""
         optimizer: Any = self.optimizers()
+        for batch in bundle:
+            if isinstance(optimizer, LevenbergMarquardt):
+                progress = self.global_step / (
+                    (self.trainer.max_epochs or 1) * self.data.steps_per_epoch
+                )
+                loss = optimizer.step(
+                    partial(LeastSquares, self.network, self.loss, batch), progress=progress
+                )
+            else:
+                loss = optimizer.step(partial(self._backpropagate, batch)).item()
+            self.training_losses.append(loss)
 
-        def backpropagate() -> Tensor:
-            self.network.icnn.raw.grad = None
-            loss = self.batch_loss(batch)
-            self.manual_backward(loss)
-            return loss
-
-        if isinstance(optimizer, LevenbergMarquardt):
-            progress = self.global_step / self.trainer.estimated_stepping_batches
-            problem = LeastSquares(self.network, self.loss, batch)
-            loss = optimizer.step(lambda: problem, progress=progress)
-        else:
-            loss = optimizer.step(backpropagate).item()
-        self.training_losses.append(loss)
-
-    def validation_step(self, batch: Batch) -> None:
-        terms = torch.stack(self.loss.terms(self(batch), batch)).cpu().double()
-        self.validation_sums.append(len(batch.envelope) * torch.cat([terms, torch.ones(1)]))
+    def validation_step(self, bundle: list[Batch]) -> None:
+        for batch in bundle:
+            terms = torch.stack(self.loss.terms(self(batch), batch)).cpu().double()
+            self.validation_sums.append(len(batch.envelope) * torch.cat([terms, torch.ones(1)]))
 
     def epoch_errors(self) -> dict[str, float]:
         """The means since the last call, in the energy's units, under their TensorBoard tags."""
@@ -124,6 +128,12 @@ class EnvelopeModule(lightning.LightningModule):
         }
         self.training_losses, self.validation_sums = [], []
         return errors
+
+    def _backpropagate(self, batch: Batch) -> Tensor:
+        self.network.icnn.raw.grad = None
+        loss = self.batch_loss(batch)
+        self.manual_backward(loss)
+        return loss
 
 
 class BallModule(EnvelopeModule):

@@ -1,0 +1,43 @@
+import json
+import os
+
+import pytest
+
+import envcompress as ec
+from envcompress.cli import main
+
+
+@pytest.fixture(scope="session", autouse=True)
+def scratch_cache(tmp_path_factory):
+    """Tests share one envelope cache, which is not the user's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(os.environ, "ENVCOMPRESS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Train through the command line, by default a smoke run; gives the material and metrics."""
+    # A page costs more than a small fit. Tests of the page use the command line as it is.
+    monkeypatch.setattr("envcompress.training.publishing.publish", lambda *_: None)
+
+    def run(*overrides, folder="run", experiment="smoke"):
+        folder = tmp_path / folder
+        arguments = ["train", f"experiment={experiment}", f"hydra.run.dir={folder}", *overrides]
+        assert main(arguments) == 0
+        return ec.load(folder / "model.json"), json.loads((folder / "metrics.json").read_text())
+
+    return run
+
+
+@pytest.fixture
+def refusal(tmp_path, capsys):
+    """The message with which the command line refuses to train."""
+
+    def refusal(*overrides):
+        capsys.readouterr()
+        folder = f"hydra.run.dir={tmp_path / 'run'}"
+        assert main(["train", "experiment=smoke", folder, *overrides]) == 1
+        return capsys.readouterr().err.rpartition("error: ")[2]
+
+    return refusal

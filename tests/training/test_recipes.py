@@ -1,0 +1,134 @@
+import json
+
+import material_checks
+import numpy as np
+import pytest
+import torch
+from runs import compose
+from training_step import Plain, plain_columns
+
+import envcompress as ec
+from envcompress.configuration import CONFIG_DIRECTORY, build_family
+from envcompress.training import assembly, identity
+from envcompress.training.datamodule import Batch
+from envcompress.training.modules import BallModule
+
+PLANE = "energy.dim=2", "data.nodes=30"
+STRETCHES = np.random.default_rng(0).uniform(0.4, 1.4, (200, 2))
+F = STRETCHES[:, :, None] * np.eye(2)
+
+
+def choices(group):
+    return [f"{group}={file.stem}" for file in sorted((CONFIG_DIRECTORY / group).glob("*.yaml"))]
+
+
+@pytest.mark.parametrize("model", ["ball", "signed"])
+def test_the_papers_loss_equals_a_plain_version_of_it(model):
+    config = compose("experiment=paper", f"model={model}", "data.nodes=5", "data.lattice.nodes=17")
+    dataset = assembly.build_dataset(config, build_family(config["energy"], {}))
+    module, data = assembly.build_modules(config, dataset)
+    expected = Plain(module).training_step(plain_columns(data.table))
+    torch.testing.assert_close(module.batch_loss(Batch.unpack(data.table, 3)), expected)
+
+
+@pytest.mark.parametrize(("change", "expected"), [("seed=3", True), ("optimizer.lr=0.1", False)])
+def test_only_the_papers_setup_is_reported_as_such(change, expected):
+    config = compose("experiment=paper", "model=signed", change)
+    assert identity.settings(config, build_family(config["energy"], {}))["paper_setup"] is expected
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        choice
+        for group in ("energy", "architecture", "loss", "experiment")
+        for choice in choices(group)
+        if choice not in ("energy=formula", "energy=python")
+    ],
+)
+def test_every_ready_config_builds_its_energy(choice):
+    config = compose(choice)
+    assembly.check(config)
+    family = build_family(config["energy"], config["family"])
+    energy = family.member(family.centre)
+    assert np.isfinite(energy(np.full(energy.dim, config["data"]["box"][1])))
+
+
+@pytest.mark.parametrize("model", ["ball", "signed"])
+@pytest.mark.parametrize("symmetry", ["exact", "penalty"])
+@pytest.mark.parametrize("optimizer", ["lm", "adam", "lbfgs"])
+def test_every_optimiser_fits_with_every_symmetry_and_model(run, model, symmetry, optimizer):
+    more = {"adam": ["batches.per_epoch=150"], "lbfgs": ["batches.per_epoch=1"], "lm": []}
+    options = f"model={model}", f"symmetry={symmetry}", f"optimizer={optimizer}", *more[optimizer]
+    material, metrics = run(*PLANE, "energy.det_constraint=false", *options)
+    truth = ec.energies.stvk(dim=2, det_constraint=False).closed_form(STRETCHES)
+    assert np.std(material.energy(F) - truth) < 0.1 * np.std(truth)
+    assert (metrics["validation"]["sym"] > 0) == (symmetry == "penalty")
+
+
+@pytest.mark.parametrize("options", [["model=ball"], ["model=signed"], ["group=none"]])
+def test_a_trained_material_is_polyconvex_isotropic_and_at_rest(run, options):
+    material, metrics = run(*options)
+    material_checks.check_material(material)
+    W, P, _ = material.evaluate(np.eye(3))
+    assert abs(W) < 1e-12 and np.abs(P).max() < 1e-12
+    assert material.energy(np.diag([-1.0, 1, 1])) == np.inf
+    assert metrics["material"]["relative_rms"] < 0.01
+
+
+def test_a_family_fits_its_closed_form_at_unseen_values(run):
+    options = "+family.lam=[0.2,1]", "energy.det_constraint=false", "trainer.max_epochs=4"
+    material, _ = run(*PLANE, *options)
+    material_checks.check_material(material)
+    for lam in (0.33, 0.91):
+        truth = ec.energies.stvk(lam=lam, dim=2, det_constraint=False).closed_form(STRETCHES)
+        assert np.abs(material.energy(F, lam=lam) - truth).max() < 0.02 * np.ptp(truth)
+
+
+def test_a_formulas_constant_can_vary(run):
+    formula = "energy=formula", "energy.expression=k*max(I1 - 1, 0)^2", "+family.k=[1,2]"
+    material, _ = run(*formula, *PLANE)
+    truth = 1.7 * np.maximum((STRETCHES**2).sum(1) - 1, 0) ** 2
+    assert np.std(material.energy(F, k=1.7) - truth) < 0.01 * np.ptp(truth)
+
+
+def test_a_signed_model_fits_where_det_is_negative(run):
+    material, _ = run("energy=biot", "data.nodes=30")
+    nu = STRETCHES * [-1, 1]
+    error = material.energy(nu[:, :, None] * np.eye(2)) - ec.energies.biot().closed_form(nu)
+    assert np.abs(error).max() < 0.01
+
+
+@pytest.mark.parametrize(("energy", "warns"), [("stretch_difference", True), ("stvk", False)])
+def test_a_ball_run_warns_only_of_a_large_gap(run, capsys, energy, warns):
+    _, metrics = run(f"energy={energy}", "model=ball", "trainer.max_epochs=1")
+    assert ("use model=signed" in capsys.readouterr().err) == warns
+    assert (metrics["ball_gap"]["relative"] > 0.1) == warns
+
+
+@pytest.mark.parametrize("factor", [1e9, 1e-9])
+def test_the_unit_of_energy_does_not_matter(run, factor):
+    material, metrics = run(*PLANE)
+    moduli = f"energy.mu={0.4 * factor}", f"energy.lam={0.4 * factor}"
+    scaled, scaled_metrics = run(*PLANE, *moduli, folder="scaled")
+    np.testing.assert_allclose(scaled.energy(F) / factor, material.energy(F), atol=2e-3)
+    ratio = scaled_metrics["material"]["relative_rms"] / metrics["material"]["relative_rms"]
+    assert 0.5 < ratio < 2
+
+
+def test_the_seed_alone_fixes_the_model_on_any_number_of_threads(run, tmp_path):
+    for name, options in {"a": ["threads=1"], "b": ["threads=2"], "c": ["seed=1"]}.items():
+        run(*PLANE, "batches.size=1024", "batches.per_epoch=3", *options, folder=name)
+    a, b, c = ((tmp_path / name / "model.json").read_text() for name in "abc")
+    assert a == b
+    assert json.loads(a)["layers"] != json.loads(c)["layers"]
+
+
+def test_early_stopping_keeps_the_best_epoch(run, tmp_path):
+    noisy = "optimizer=adam", "optimizer.lr=0.05", "patience=2", "trainer.max_epochs=100"
+    _, metrics = run(*PLANE, *noisy)
+    losses = [epoch["val_loss"] for epoch in metrics["history"]]
+    assert metrics["epochs"] - 2 == metrics["best_epoch"] == np.argmin(losses) + 1
+    assert metrics["validation"]["loss"] == pytest.approx(min(losses), rel=1e-4)
+    module = BallModule.load_from_checkpoint(*tmp_path.rglob("last.ckpt"), weights_only=True)
+    assert module.network.icnn.layout.size == metrics["parameter_count"]
