@@ -27,7 +27,7 @@ def random_module(kind, dim, parameters, exact=True, lambda_sym=2.0):
     centre, spread = tuple(rng.uniform(0, 1, count)), tuple(rng.uniform(2, 4, count))
     frame = Frame(dim, centre, spread, ((1.0, 3.0),) * parameters, 7.0, True, 0.25)
     module = kind(
-        frame=asdict(frame),
+        scaling=asdict(frame),
         widths=[5, 6],
         features=3,
         beta=20.0,
@@ -123,4 +123,4 @@ def test_the_least_squares_model_has_the_loss_and_its_gradient(kind, dim, parame
     (gradient,) = torch.autograd.grad(weights, icnn.raw, 2 * torch.from_numpy(model.gradient))
     assert model.value == pytest.approx(loss.item(), rel=1e-5)
     assert problem.value(weights.detach()) == pytest.approx(loss.item(), rel=1e-5)
-    assert (gradient - expected).abs().max() < 1e-4 * expected.abs().max()
+    assert (gradient - expected).abs().max() < 1e-5 * expected.abs().max() + 1e-6

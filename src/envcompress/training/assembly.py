@@ -132,7 +132,7 @@ def build_modules(config: Config, dataset: Dataset) -> tuple[EnvelopeModule, Env
     network, batches = config["network"], config["batches"]
     frame = frame_for(dataset, normalise=network["normalise"], stress_free=network["stress_free"])
     module = module_class(config)(
-        frame=asdict(frame),
+        scaling=asdict(frame),
         **config["architecture"],
         positive=network["positive"],
         use_group=config["group"]["name"] != "none",

@@ -26,7 +26,7 @@ from envcompress.training.loss import Loss, Terms
 class EnvelopeModule(lightning.LightningModule):
     """A network with its loss and optimiser.
 
-    The arguments are plain data, so that a checkpoint loads with `weights_only=True`. `frame`
+    The arguments are plain data, so that a checkpoint loads with `weights_only=True`. `scaling`
     and `loss` hold the fields of a `Frame` and a `Loss`, and `optimizer` is a Hydra target.
     """
 
@@ -37,7 +37,7 @@ class EnvelopeModule(lightning.LightningModule):
     def __init__(
         self,
         *,
-        frame: Mapping[str, Any],
+        scaling: Mapping[str, Any],
         widths: Sequence[int],
         features: int,
         beta: float,
@@ -51,7 +51,7 @@ class EnvelopeModule(lightning.LightningModule):
         self.save_hyperparameters(logger=False)
         # Levenberg–Marquardt needs the residuals, where Lightning's closure gives only their sum.
         self.automatic_optimization = False
-        self.frame, self.loss = Frame(**frame), Loss(**loss)
+        self.frame, self.loss = Frame(**scaling), Loss(**loss)
         dim, parameters = self.frame.dim, len(self.frame.ranges)
         layout = Layout(
             len(MINOR_FACTORS[dim]), tuple(widths), parameters, features * bool(parameters)
