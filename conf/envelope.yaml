@@ -1,6 +1,8 @@
 defaults:
   - _self_
-  - model: null  # unused, but an energy may name the model that suits it
+  # Unused, but an energy may name the model and the loss that suit it.
+  - model: null
+  - loss: null
   - energy: stvk
 
 points: null  # a table of stretches or of F's components; without one, a grid

@@ -1,10 +1,10 @@
 defaults:
   - _self_
   - model: ball
+  - loss: stress
   - energy: stvk
   - architecture: paper
   - symmetry: exact
-  - loss: stress
   - optimizer: lm
   - data: lattice
   - experiment: null

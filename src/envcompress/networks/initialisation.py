@@ -11,6 +11,7 @@ from torch.nn import functional
 from envcompress.networks.icnn import ICNN
 
 _SHARPNESS = 3.0  # The standard deviation of βa over the data.
+_MIRROR_SHARPNESS = 30.0
 _DORMANT = (0.2, 0.95)  # The share of the data below a unit's kink is drawn from this range.
 
 
@@ -30,13 +31,25 @@ def initialise_from_data(icnn: ICNN, x: Tensor, target: Tensor, seed: int) -> No
         shares = torch.empty(len(a)).uniform_(*_DORMANT, generator=generator)
         bias = -(factor * a).quantile(shares, dim=1).diagonal()[:, None]
         affine.copy_(torch.cat([factor * matrix, bias], dim=1))
-        z = functional.softplus(factor * a + bias, beta=icnn.beta)
+        if not constrained.any():
+            _put_kinks_on_mirrors(affine, icnn.beta)
+        z = functional.softplus(affine[:, :-1] @ torch.cat([z, x]) + affine[:, -1:], beta=icnn.beta)
     affine, constrained = output
     matrix = _random_directions(z, x, constrained, generator)
     matrix[:, len(z) :] *= 0.01  # The hidden units should carry the fit, not the linear part.
     matrix *= 0.3 * _spread(target) / _spread(matrix @ torch.cat([z, x]))
     affine[:, :-1], affine[:, -1] = matrix, target.mean() - (matrix @ torch.cat([z, x])).mean()
     icnn.raw.copy_(icnn.unconstrained(weights))
+
+
+def _put_kinks_on_mirrors(affine: Tensor, beta: float) -> None:
+    """Start some units of a signed network's first layer on ν₁ = ±ν₂.
+
+    Isotropic envelopes often have kinks there, and a random start ends near them, not on them.
+    """
+    normals = torch.tensor([[1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [-1.0, -1.0]])[: len(affine) // 2]
+    affine[: len(normals)] = 0
+    affine[: len(normals), :2] = _MIRROR_SHARPNESS / beta * normals
 
 
 def _random_directions(

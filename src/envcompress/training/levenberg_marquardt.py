@@ -29,21 +29,23 @@ class LevenbergMarquardt(torch.optim.Optimizer):
     """Steps δ from (JᵀJ + μD)δ = −Jᵀr, with μ lowered after a success and raised after a failure.
 
     One sample leaves directions unconstrained that the next would feel. So JᵀJ is a running
-    mean, which keeps the share `memory` of the past, and in the second half of the run the steps
-    shorten, which averages out the samples' noise. Far from a fit, its long steps would switch
-    units off for good, so the module first takes `warm_up` small steps with Adam.
+    mean, which keeps the share `memory` of the past, and only the share `lr` of each step is
+    taken, and less towards the end of the run. Far from a fit, long steps would switch units
+    off for good, so the module first takes `warm_up` small steps with Adam.
     """
 
     def __init__(
         self,
         params: Iterable[Tensor],
+        lr: float = 0.35,
         damping: float = 1e-4,
         memory: float = 0.5,
         warm_up: int = 300,
     ):
+        require_number("optimizer.lr", lr, above=0)
         require_number("optimizer.damping", damping, above=0)
         require_number("optimizer.memory", memory, at_least=0, below=1)
-        super().__init__(params, {"damping": damping, "memory": memory})
+        super().__init__(params, {"lr": lr, "damping": damping, "memory": memory})
         self.warm_up = require_count("optimizer.warm_up", warm_up, 0, 10_000)
         (self.raw,) = self.param_groups[0]["params"]
         if len(self.raw) > MOST_WEIGHTS:
@@ -58,7 +60,7 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         icnn = problem.network.icnn
         loss, gradient, curvature = problem.quadratic(icnn.weights().detach())
         system = _DampedSystem(icnn, gradient, self._remember(curvature))
-        length = min(1.0, 0.05 + 2 * (1 - progress))
+        length = min(settings["lr"], 0.04 + 1.5 * (1 - progress))
         for _ in range(_TRIES):
             trial = system.trial(settings["damping"], length)
             if trial is not None and problem.value(trial) < loss:
