@@ -57,10 +57,10 @@ class Layout:
         return Blocks(views[0], views[1::2], views[2::2])
 
     @cached_property
-    def sharpening(self) -> NDArray[np.float64]:
+    def sharpening(self) -> NDArray[np.float32]:
         """E as (weight, hidden unit), such that the factors exp(Es) sharpen unit i's kink by
         exp(sᵢ) and change nothing away from it: its inputs scale up and its outputs down."""
-        exponents = np.zeros((sum(self.widths), self.size))
+        exponents = np.zeros((sum(self.widths), self.size), np.float32)
         units = ((depth, i) for depth, width in enumerate(self.widths) for i in range(width))
         for row, (depth, i) in zip(exponents, units, strict=True):
             blocks = self.split(row)

@@ -7,7 +7,6 @@ import scipy.linalg
 import torch
 from torch import Tensor
 
-from envcompress.arrays import Array
 from envcompress.checks import require_count, require_number
 from envcompress.errors import InputError
 from envcompress.networks.icnn import ICNN
@@ -21,8 +20,8 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e8
 # Marquardt's share of the damping, which follows each weight's own curvature.
 _RELATIVE_DAMPING = 100.0
 _SHARPNESS_DAMPING = 0.01
-# JᵀJ is summed in single precision, so its diagonal is this uncertain.
-_ROUND_OFF = 1e-6
+# In single precision, the diagonal of JᵀJ is this uncertain.
+_ROUND_OFF = 3e-6
 
 
 class LevenbergMarquardt(torch.optim.Optimizer):
@@ -90,7 +89,7 @@ class _DampedSystem:
         count, mixed = len(first), curvature @ by_sharpness
         self.gradient = np.concatenate([first * gradient, gradient @ by_sharpness])
         # The lower triangle is all that Cholesky's method reads.
-        self.matrix = np.zeros((len(self.gradient),) * 2, order="F")
+        self.matrix = np.zeros((len(self.gradient),) * 2, np.float32, order="F")
         self.matrix[:count, :count] = curvature.T * first[:, None] * first
         self.matrix[count:] = np.hstack([mixed.T * first, mixed.T @ by_sharpness])
         diagonal = self.matrix.diagonal()
@@ -112,13 +111,13 @@ class _DampedSystem:
         shift, log_sharpness = np.split(step, [len(self.raw)])
         weights = self.icnn.weights(self.raw + torch.from_numpy(shift))
         factors = torch.from_numpy(self.icnn.layout.sharpening @ log_sharpness).exp()
-        return (weights * factors).float()
+        return weights * factors
 
 
-def _derivatives(elementwise: Callable[[Tensor], Tensor], x: Tensor) -> tuple[Array, Array]:
+def _derivatives(elementwise: Callable[[Tensor], Tensor], x: Tensor) -> tuple[Singles, Singles]:
     """The first and second derivative of a map that acts on each component alone."""
     with torch.enable_grad():
-        x = x.double().requires_grad_()
+        x = x.clone().requires_grad_()
         (first,) = torch.autograd.grad(elementwise(x).sum(), x, create_graph=True)
         (second,) = torch.autograd.grad(first.sum(), x)
     return first.detach().numpy(), second.numpy()
