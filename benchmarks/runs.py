@@ -7,6 +7,7 @@ from pathlib import Path
 import hydra
 
 import envcompress as ec
+from envcompress import console
 from envcompress.configuration import CONFIG_DIRECTORY, plain
 from envcompress.training.run import train
 
@@ -19,6 +20,7 @@ def compose(*overrides):
 
 def trained(*overrides):
     """The material and the metrics of a run."""
+    console.configure()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         train(compose(*overrides), folder)

@@ -6,7 +6,7 @@ defaults:
 
 name: speedup
 data:
-  nodes: 30
+  nodes: 24
 
 hydra:
   mode: MULTIRUN
