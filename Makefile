@@ -7,7 +7,7 @@ train: install
 	$(BIN)/python scripts/train.py model=ball energy=stvk
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: install
 	$(BIN)/ruff check .

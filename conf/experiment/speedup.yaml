@@ -6,7 +6,7 @@ defaults:
 
 name: speedup
 data:
-  nodes: 24
+  nodes: 20
 
 hydra:
   mode: MULTIRUN
