@@ -39,7 +39,7 @@ name: sweep    # a sweep's folder under outputs/
 hydra:
   output_subdir: null  # Hydra would write over an earlier run's config
   run:
-    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.model}_${hydra:runtime.choices.energy}
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.model}
   # No date here: a sweep that runs again must find its jobs.
   sweep:
     dir: outputs/${name}

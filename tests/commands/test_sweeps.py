@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
+from envcompress.cli import main
 from envcompress.commands.train import job_folder, share_of_cores
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "train.py"
@@ -75,8 +76,6 @@ def test_ddp_serves_each_job_of_a_sweep(tmp_path, run):
 
 
 def test_a_failed_job_is_named_and_the_rest_are_reported(tmp_path, capsys):
-    from envcompress.cli import main
-
     output = finish(tmp_path, "-m", *TINY, "energy.mu=-1,0.4", status=1)
     assert "energy.mu=-1" in output.splitlines()[-1] and "Traceback" not in output
     assert main(["report", str(tmp_path / "outputs" / "smoke")]) == 0

@@ -100,14 +100,11 @@ class EnvelopeModule(lightning.LightningModule):
     def training_step(self, bundle: list[Batch]) -> None:
         """One step of the optimiser on each batch."""
         optimizer: Any = self.optimizers()
+        planned_steps = (self.trainer.max_epochs or 1) * self.data.steps_per_epoch
         for batch in bundle:
             if isinstance(optimizer, LevenbergMarquardt):
-                progress = self.global_step / (
-                    (self.trainer.max_epochs or 1) * self.data.steps_per_epoch
-                )
-                loss = optimizer.step(
-                    partial(LeastSquares, self.network, self.loss, batch), progress=progress
-                )
+                problem = partial(LeastSquares, self.network, self.loss, batch)
+                loss = optimizer.step(problem, progress=self.global_step / planned_steps)
             else:
                 loss = optimizer.step(partial(self._backpropagate, batch)).item()
             self.training_losses.append(loss)
