@@ -4,6 +4,7 @@ import material_checks
 import numpy as np
 import pytest
 import torch
+from recipes import REFERENCE
 from runs import compose
 from training_step import Plain, plain_columns
 
@@ -132,3 +133,12 @@ def test_early_stopping_keeps_the_best_epoch(run, tmp_path):
     assert metrics["validation"]["loss"] == pytest.approx(min(losses), rel=1e-4)
     module = BallModule.load_from_checkpoint(*tmp_path.rglob("last.ckpt"), weights_only=True)
     assert module.network.icnn.layout.size == metrics["parameter_count"]
+
+
+def test_the_default_recipe_beats_the_paper_on_the_reference_file(run):
+    # A coarse grid and a short schedule; benchmarks/recipes.py measures the full run.
+    material, _ = run("data.nodes=18", "batches.size=1024", "trainer.max_epochs=8")
+    table = np.loadtxt(REFERENCE, delimiter=",", skiprows=1)
+    assert np.mean((material.energy(table[:, :3, None] * np.eye(3)) - table[:, 3]) ** 2) < 3e-7
+    A = material.tangent(np.eye(3))
+    assert [A[0, 0, 1, 1], A[0, 1, 0, 1]] == pytest.approx([0.4, 0.4], rel=0.05)

@@ -73,7 +73,9 @@ class LeastSquares:
         """The Gauss–Newton model at these weights."""
         parts = threaded_map(lambda part: self._quadratic(weights, part), self.parts)
         value, gradient, curvature = reduce(Quadratic.plus, parts)
-        return Quadratic(value / self.count, gradient / self.count, curvature / self.count)
+        gradient /= self.count
+        curvature /= self.count
+        return Quadratic(value / self.count, gradient, curvature)
 
     def _part(self, batch: Batch) -> _Part:
         x = self.network.lift(batch.nu, batch.direction)
