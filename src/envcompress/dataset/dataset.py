@@ -71,7 +71,7 @@ class Dataset:
         validates = np.append(held_out, False)[labels]
         if validates.all() or not validates.any():
             raise InputError(
-                f"Cannot split {count} distinct points with data.validation_fraction={fraction}. "
+                f"Cannot split {count} distinct points with split.validation={fraction}. "
                 "Give more points."
             )
         return np.flatnonzero(~validates), np.flatnonzero(validates)
