@@ -27,6 +27,14 @@ def test_a_rubber_sheet_has_pipkins_energy():
     np.testing.assert_allclose(envelope.value, neo_hooke_tension_field(nu), atol=1e-5, rtol=0)
 
 
+def test_a_compressible_sheet_finds_its_thickness_beside_a_pole():
+    solid, thickness = energies.gent(jm=5.0, bulk=400.0), np.geomspace(0.02, 20, 50_001)
+    stretches = np.exp(np.random.default_rng(0).uniform(-0.7, 1.5, (20, 2)))
+    scanned = np.array([solid(np.c_[np.tile(p, (50_001, 1)), thickness]).min() for p in stretches])
+    np.testing.assert_allclose(energies.membrane(solid)(stretches), scanned, rtol=1e-3)
+    assert (scanned > 100).any()  # Some have locked, and must grow in volume.
+
+
 def test_a_fabric_has_pipkins_energy_after_few_evaluations():
     fabric, calls, rng = (
         energies.membrane(energies.stvk(210.0, 840.0)),

@@ -96,7 +96,8 @@ def _least_over_thickness(solid: Energy, stretches: Array) -> tuple[Array, Array
         newton = x[i] - _STEP / 2 * (after - before) / (after - 2 * here + before)
         bracketed = (low[i] <= newton) & (newton <= high[i])
         trial = np.where(bracketed, newton, (low[i] + high[i]) / 2)
-        moving = (np.abs(trial - x[i]) > _SETTLED) & (after != before)
+        level = np.isfinite(here) & (after == before)
+        moving = (np.abs(trial - x[i]) > _SETTLED) & ~level
         x[i], unsettled = trial, i[moving]
         if not len(unsettled):
             break
