@@ -150,6 +150,18 @@ def test_on_an_edge_of_phases_only_that_edge_is_mixed():
     np.testing.assert_allclose(envelope.value, [hull, energy(line[-1])], rtol=0, atol=1e-5)
 
 
+def test_a_slope_on_the_edge_of_phases_is_the_one_from_inside_or_unknown():
+    energy, step = energies.stvk(dim=2), np.array([0.005, 0.0])
+    nu = np.column_stack([np.full(12, 0.5), np.linspace(0.55, 1.95, 12)])
+    edge, inside = (polyconvex_envelope(energy, p, phases=(0.5, 2)) for p in (nu, nu + step))
+    differences = (inside.value - edge.value) / step[0]
+    own = (energy(nu + step) - energy(nu)) / step[0]
+    known = np.isfinite(edge.gradient[:, 0])
+    np.testing.assert_allclose(edge.gradient[known, 0], differences[known], atol=0.01)
+    touching = np.isclose(edge.value, energy(nu), rtol=0, atol=1e-9)
+    assert known.any() and (touching & (np.abs(own - differences) > 0.02)).any()
+
+
 @pytest.mark.parametrize(
     "options, message",
     [

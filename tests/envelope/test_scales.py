@@ -57,7 +57,12 @@ def test_a_steep_law_is_solved_to_its_shear_modulus_near_rest():
 
 
 @pytest.mark.parametrize(
-    "energy", [energies.ogden(1.0, 50.0, bulk=1e3), energies.hyperfoam(1.0, 18.0, 0.1)]
+    "energy",
+    [
+        energies.ogden(1.0, 50.0, bulk=1e3),
+        energies.hyperfoam(1.0, 18.0, 0.1),
+        energies.hyperfoam(1.0, 70.0, 0.35),  # It levels off where it would overflow.
+    ],
 )
 def test_a_steep_polyconvex_law_takes_few_evaluations(energy):
     calls = []

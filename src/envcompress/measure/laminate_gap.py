@@ -9,6 +9,7 @@ import numpy as np
 from envcompress.arrays import Array, Indices
 from envcompress.energies.energy import Energy, format_point
 from envcompress.envelope.cached_solver import Solver
+from envcompress.envelope.edge import on_the_edge
 from envcompress.envelope.result import rows_of
 from envcompress.errors import EnvcompressError
 from envcompress.laminate.search import Round, best_laminates
@@ -48,7 +49,8 @@ class LaminateGap(NamedTuple):
     def __str__(self) -> str:
         percent = f"{_rounded_up(100 * self.largest):g}%"
         if self.largest <= SMALL_GAP:
-            return f"The relaxed energy is known to within {percent}, at {self.points} points."
+            points = "1 point" if self.points == 1 else f"{self.points} points"
+            return f"The relaxed energy is known to within {percent}, at {points}."
         return (
             f"The relaxed law may be up to {percent} too soft, near {self.place}: the best "
             "laminate that was found has that much more energy. A better one may exist."
@@ -76,8 +78,7 @@ def _largest_gap(energy: Energy, region: Region, solver: Solver) -> LaminateGap 
     envelope, own = solver.mixtures(energy, nu), energy(nu)
 
     relaxed = np.isfinite(own) & (own > envelope.value + envelope.error)
-    if solver.phases:  # On the very edge of `phases`, a layer has no room to turn.
-        relaxed &= ~np.isclose(np.abs(nu)[..., None], solver.phases, rtol=1e-3).any(axis=(1, 2))
+    relaxed &= ~on_the_edge(nu, solver.phases)  # There, a layer has no room to turn.
     tested, others = np.split(np.flatnonzero(relaxed), [relaxed[: len(states)].sum()])
     rows = np.r_[_spread_over(tested, _TEST_POINTS), _spread_over(others, _RANDOM_POINTS)]
     if not len(rows):

@@ -11,6 +11,7 @@ from envcompress.arrays import Array
 from envcompress.energies.energy import Energy
 from envcompress.energies.family import Family
 from envcompress.envelope.cached_solver import Solution, Solver
+from envcompress.envelope.edge import off_the_edge
 from envcompress.envelope.solve import MIN_TOL
 from envcompress.errors import ConvergenceError, InputError
 from envcompress.measure.laminate_gap import LaminateGap, laminate_gap
@@ -27,7 +28,6 @@ log = logging.getLogger(__name__)
 
 _PILOT_POINTS = 64
 _SMALL_STRESS = 0.1  # of the modulus
-_INWARDS = 0.995  # the factor on the log-strains of a point on the edge of `phases`
 _LOPSIDED = 6.0  # the ratio of the strains at the two ends of a box, from which it is lopsided
 
 
@@ -146,7 +146,7 @@ class Subject:
         self, energy: Energy, parameters: Array, nu: Array, solver: Solver
     ) -> tuple[Rows, Solution]:
         """A member's envelope at those points where it is finite, under their stress scale."""
-        nu = _off_the_edge(nu, solver.phases)
+        nu = off_the_edge(nu, solver.phases)
         own = energy(nu)
         nu, own = nu[np.isfinite(own)], own[np.isfinite(own)]
         found = solver.solve(energy, nu) if len(nu) else Solution(own, nu, own, own)
@@ -166,11 +166,3 @@ def _nearer_points(region: Region, dim: int, count: int, rng: np.random.Generato
     box = max(low, np.exp(-2 * short)), min(high, np.exp(2 * short))
     nu = Region(box, region.volume).sample(count, dim, rng)
     return nu[region.contains(nu)]
-
-
-def _off_the_edge(nu: Array, phases: tuple[float, float] | None) -> Array:
-    """The envelope ends on the edge of `phases`, so its stress is taken from just inside."""
-    if phases is None or not phases[0] < 1 < phases[1]:
-        return nu
-    on_edge = np.isclose(np.abs(nu)[..., None], phases, rtol=1e-3).any(axis=(1, 2))
-    return np.where(np.expand_dims(on_edge, 1), np.sign(nu) * np.abs(nu) ** _INWARDS, nu)

@@ -20,6 +20,9 @@ from envcompress.envelope.adaptive.wells import Wells, neighbourhood_minimum
 _SPACING = {1: 1 / 24, 2: 1 / 18, 3: 1 / 6}
 _FEWEST_CELLS = 8  # across a narrow range of phases
 _ZOOMED_RADIUS = 8.0  # of the grid near rest, before it is shrunk
+# No plane rises to such a cost. A steep law levels off up there, so as not to overflow, and each
+# node of that plateau would start a search.
+_OUT_OF_REACH = 1e100
 
 _Grid = tuple[Array, Array, Array, np.ndarray]
 """The nodes, their costs, how much lower the cost may be near each, and which are priced."""
@@ -32,6 +35,7 @@ def coarse_scan(cost: Function, domain: Domain, wells: list[Wells]) -> Scan:
     if domain.zoom < 1:
         grids.append(_grid_near_rest(build, cost, domain))
     points, costs, margins, priced = _stacked(grids)
+    priced = priced & (costs < _OUT_OF_REACH)
     layered = domain.logarithmic and not domain.incompressible
     sizes = list(priced.reshape(len(priced) if layered else 1, -1).sum(axis=1))
     steps = np.array(list(itertools.product((0, -1, 1), repeat=costs.ndim))[1:])
@@ -43,7 +47,7 @@ def coarse_scan(cost: Function, domain: Domain, wells: list[Wells]) -> Scan:
     nodes = [(points[priced], costs[priced], margins[priced])]
     for centres, depths in wells:
         own = restricted(cost, domain, centres)
-        kept = np.isfinite(own)
+        kept = own < _OUT_OF_REACH
         nodes.append((centres[kept], own[kept], depths[kept]))
         places.append(np.full(kept.sum(), -1))
         sizes += [0, kept.sum()]

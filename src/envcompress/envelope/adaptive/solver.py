@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from envcompress.arrays import Array
+from envcompress.arrays import Array, Mask
 from envcompress.energies.energy import format_point
 from envcompress.envelope.adaptive.domain import choose_domain
 from envcompress.envelope.adaptive.far_field import (
@@ -22,6 +22,7 @@ from envcompress.envelope.adaptive.generation import (
 )
 from envcompress.envelope.adaptive.scan import coarse_scan
 from envcompress.envelope.adaptive.wells import narrow_wells
+from envcompress.envelope.edge import off_the_edge, on_the_edge
 from envcompress.envelope.gradient import checked_gradient
 from envcompress.envelope.lp.columns import centred_columns, plane_gradient, recentred
 from envcompress.envelope.result import Envelope, infinite_envelope
@@ -62,7 +63,10 @@ class AdaptiveSolver:
 
     def __call__(self, nu: Array) -> Envelope:
         """The envelope of the cost at canonical points (n, d)."""
-        envelope = self._solve(at_unit_volume(nu) if self.domain.incompressible else nu)
+        if self.domain.incompressible:
+            nu = at_unit_volume(nu)
+        envelope = self._solve(nu)
+        envelope.gradient[self._parts_at_the_edge(nu, envelope)] = np.nan
         if not self.domain.one_sided:
             # A relaxed energy may have a kink along det = 0. Take the middle of its slopes.
             creased = (np.abs(nu[:, 0]) < self.tol) & (nu[:, 1] > _BESIDE)
@@ -73,6 +77,15 @@ class AdaptiveSolver:
             envelope.gradient[creased, 0] = slopes[..., 0].mean(axis=0)
             envelope.gradient[np.isnan(envelope.gradient[:, 0])] = np.nan
         return envelope
+
+    def _parts_at_the_edge(self, nu: Array, envelope: Envelope) -> Mask:
+        """Where the envelope has the energy's slope on the edge of `phases`, but not inside it."""
+        parts = on_the_edge(nu, self.cost.phases) & np.isfinite(envelope.gradient).all(axis=1)
+        if parts.any():
+            inside = off_the_edge(nu[parts], self.cost.phases)
+            found = self._solve(inside)
+            parts[parts] = found.value + found.error < self.cost(inside)
+        return parts
 
     def _solve(self, nu: Array) -> Envelope:
         envelope = infinite_envelope(nu)
