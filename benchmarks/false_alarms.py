@@ -7,6 +7,7 @@ import sys
 import time
 
 import numpy as np
+from tqdm import tqdm
 
 import envcompress as ec
 
@@ -34,7 +35,7 @@ def raises_alarm(findings):
 
 def main(seeds):
     alarms, refusals, seconds = 0, 0, []
-    for seed in seeds:
+    for seed in tqdm(seeds, unit="law"):
         energy, start = polyconvex_law(seed), time.process_time()
         try:
             findings = ec.check(energy)

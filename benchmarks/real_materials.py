@@ -39,12 +39,15 @@ def neo_hooke(nu):
     return ((nu**2).sum(-1) - 3) / 2 - np.log(J) + 2 * (J - 1) ** 2
 
 
-def foam(nu):
-    J, beta = nu.prod(-1), 0.05 / 0.9
+def foam(nu, terms=((0.164861, 8.88413), (2.302e-5, -4.81798)), poisson=0.05):
+    J, beta = nu.prod(-1), poisson / (1 - 2 * poisson)
     return sum(
-        2 * mu / a**2 * ((nu**a).sum(-1) - 3 + (J ** (-a * beta) - 1) / beta)
-        for mu, a in ((0.164861, 8.88413), (2.302e-5, -4.81798))
+        2 * mu / a**2 * ((nu**a).sum(-1) - 3 + (J ** (-a * beta) - 1) / beta) for mu, a in terms
     )
+
+
+def steep_foam(nu):
+    return foam(nu, [(1.0, 18.0)], 0.3)
 
 
 def artery(nu):
@@ -141,6 +144,7 @@ CASES = {
         ec.Energy(artery, incompressible=True), (0.5, 2.0), differentiated(artery), 0.01358, UNIT
     ),
     "ogden_50": Case(E.ogden(1.0, 50.0), (0.5, 2.0), differentiated(steep_ogden), 1.0, UNIT),
+    "steep_foam": Case(E.hyperfoam(1.0, 18.0, 0.3), (0.5, 2.0), differentiated(steep_foam), 1.0),
     "silicone": relaxed(SILICONE, (0.5, 2.0), 0.21826, volume=UNIT, phases=(0.5, 2.0)),
 }
 

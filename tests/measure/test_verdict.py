@@ -106,6 +106,14 @@ def test_a_steep_laws_region_ends_at_a_thousand_shear_moduli_and_says_so():
     assert gentle.region == gentle.asked_region
 
 
+def test_a_steep_foams_region_ends_at_a_thousand_bulk_moduli_of_pressure():
+    subject = subject_of(ec.energies.hyperfoam(1.0, 18.0, 0.3), (0.5, 2.0))
+    nu = subject.region.sample(2000, 3, np.random.default_rng(0))
+    J, bulk = nu.prod(axis=1), 2 * (0.75 + 1 / 3)
+    pressure = (J**-13.5 - (nu**18).mean(axis=1)) / (9 * J)
+    assert 200 < pressure.max() / bulk <= 1000
+
+
 def test_the_verdict_gives_a_laminate_gap_only_where_something_is_relaxed():
     relaxed = reference_for(subject_of(ec.energies.nematic(dim=2), (0.5, 2.0)), signed=False)
     assert 0 <= relaxed.laminate_gap < 1e-3 and "known to within" in relaxed.notes[0]

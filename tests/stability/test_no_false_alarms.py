@@ -27,6 +27,15 @@ def test_the_whole_check_is_quiet(seed):
     assert not raises_alarm(ec.check(polyconvex_law(seed)))
 
 
+def test_where_the_stress_is_extreme_the_check_says_what_it_left_out():
+    findings = ec.check(ec.energies.hyperfoam(1.0, 90.0, 0.4))  # At J = 1/8, W is 10¹⁵⁹.
+    assert not raises_alarm(findings) and 0.5 < findings.extreme_share < 1
+    assert "only ellipticity was checked" in str(findings)
+    assert ec.check(ec.energies.neo_hooke(dim=2)).extreme_share == 0
+    with pytest.raises(ec.InputError, match="Move the box"):
+        ec.check(ec.energies.hyperfoam(1.0, 90.0, 0.4), box=(0.4, 0.6))
+
+
 @pytest.mark.parametrize("alpha", [25.0, 100.0])
 def test_a_steep_term_does_not_hide_a_real_loss(alpha):
     softening, steep = ec.energies.yeoh(c20=-0.05), ec.energies.ogden(2.5**-alpha, alpha)

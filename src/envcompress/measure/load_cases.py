@@ -15,6 +15,8 @@ Stress = Callable[[Array], Array]
 """From rows of ν to the principal Kirchhoff stresses, which are NaN where they are unknown."""
 
 _FIRST_STEP, _LONGEST_STEP = 0.01, 0.25  # in the log-stretch of the free sides
+# The envelope's stress is good to about 1e-3, and each step solves for it anew.
+_ENVELOPE_TOL, _ENVELOPE_STEPS = 5e-3, 10
 _WIDEST_RATIO = 20.0  # of the stretches that are tested in a box that reaches 0
 
 
@@ -95,6 +97,10 @@ class Law(NamedTuple):
         return Law(
             stress, energy.dim, energy.incompressible, stress_scale, membrane=energy.membrane
         )
+
+    def relaxed(self, stress: Stress) -> "Law":
+        """The same material with its envelope's stress."""
+        return self._replace(stress=stress, tol=_ENVELOPE_TOL, most_steps=_ENVELOPE_STEPS)
 
     @property
     def cases(self) -> list[LoadCase]:

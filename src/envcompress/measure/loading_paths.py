@@ -15,8 +15,6 @@ from envcompress.measure.load_cases import Law, LoadCase, in_region, positive_bo
 from envcompress.region import Region
 
 _FIRST_SHARE, _STATES = 0.01, 32  # States are spaced geometrically, from 1% of a test's reach.
-# The envelope's stress is good to about 1e-3, and each step solves for it anew.
-_ENVELOPE_TOL, _ENVELOPE_STEPS = 5e-3, 10
 _END_SHARE = 0.15  # of the training points, which lie at the ends of the paths
 _SCATTER = 0.1  # of a state's strain: how far from it a training point lies at most
 
@@ -46,8 +44,7 @@ def envelope_law(energy: Energy, region: Region, solver: Solver, stress_scale: f
             tau[rows] = points * solver.solve(energy, points).gradient
         return tau
 
-    own = Law.of(energy, stress_scale)
-    return own._replace(stress=stress, tol=_ENVELOPE_TOL, most_steps=_ENVELOPE_STEPS)
+    return Law.of(energy, stress_scale).relaxed(stress)
 
 
 def loading_paths(own: Law, relaxed: Law | None, region: Region) -> list[LoadingPath]:

@@ -80,6 +80,6 @@ def _notes(subject: Subject) -> list[str]:
         low, high = subject.region.box
         notes.append(
             f"The law is steep. The material covers only the stretches from {low:g} to {high:g}, "
-            f"and of those the states with a shear stress below {STEEPEST:,.0f} shear moduli."
+            f"and of those the states with a stress below {STEEPEST:,.0f} times its modulus."
         )
     return notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from envcompress.arrays import Array, Mask
 from envcompress.energies.energy import Energy
-from envcompress.energies.response import kirchhoff_stress, rest_moduli
+from envcompress.energies.response import Moduli, kirchhoff_stress, rest_moduli
 from envcompress.errors import InputError
 from envcompress.measure.stress_scale import deviator, largest_shear_stress, stress_scale
 from envcompress.region import UNIT_VOLUME, Region
@@ -18,9 +18,14 @@ NEARLY_INCOMPRESSIBLE = 50.0
 USUAL_BOX = (0.5, 2.0)
 
 STEEPEST = 1000.0
-"""The |dev τ|, in shear moduli, at which a fit's region ends. No material survives such a stress,
+"""The stress, in moduli, at which a fit's region ends. No material survives such a stress,
 and single precision cannot follow it without losing the digits of the stress near rest."""
 
+EXTREME = 1e5
+"""The stress, in moduli, past which no envelope is sought. The search would take very long there,
+and may never converge."""
+
+_SQUARABLE = 1e150  # the most whose square does not overflow
 _STEEPNESS_POINTS = 8192
 _FEW_STEEP = 0.01  # of those points: a far corner of the box, which does a fit no harm
 _WALL_CELLS = {2: 64, 3: 32}
@@ -76,20 +81,31 @@ def region_for(energy: Energy, box: Any, volume: Any = None) -> Region:
     return _finite_part(energy, region)
 
 
+def overstressed(energy: Energy, moduli: Moduli | None, nu: Array, limit: float) -> Mask:
+    """Where |dev τ| exceeds `limit` shear moduli, or the true pressure `limit` times the larger
+    of the shear and the bulk modulus.
+
+    Nowhere, if the energy has no shear modulus to measure that by.
+    """
+    if moduli is None or moduli.shear <= 0:
+        return np.zeros(nu.shape[:-1], dtype=bool)
+    tau = kirchhoff_stress(energy, nu).clip(-_SQUARABLE, _SQUARABLE)
+    if energy.membrane:  # A sheet wrinkles, and never bears its energy's compression.
+        return ~(np.linalg.norm(np.maximum(tau, 0), axis=-1) <= limit * moduli.shear)
+    shear, pressure = np.linalg.norm(deviator(tau), axis=-1), tau.mean(axis=-1) / nu.prod(axis=-1)
+    return np.asarray(~((shear <= limit * moduli.shear) & (abs(pressure) <= limit * max(moduli))))
+
+
 def moderate_part(energies: Sequence[Energy], region: Region) -> Region:
-    """The region, or for steep laws that part of it where |dev τ| stays below `STEEPEST`."""
+    """The region, or for steep laws the part of it that is not `overstressed`."""
     dim, moduli = energies[0].dim, [rest_moduli(energy) for energy in energies]
-    shear_moduli = [each.shear for each in moduli if each and each.shear > 0]
-    if len(shear_moduli) < len(energies) or not 0 < region.box[0] < 1 < region.box[1]:
+    has_moduli = all(each and each.shear > 0 for each in moduli)
+    if not has_moduli or not 0 < region.box[0] < 1 < region.box[1]:
         return region
 
     def too_steep(nu: Array) -> Mask:
-        if energies[0].membrane:  # A sheet wrinkles, and never bears its energy's compression.
-            stresses = [np.maximum(kirchhoff_stress(energy, nu), 0) for energy in energies]
-        else:
-            stresses = [deviator(kirchhoff_stress(energy, nu)) for energy in energies]
-        sizes = np.linalg.norm(stresses, axis=-1)
-        return ~(np.moveaxis(sizes, 0, -1) <= STEEPEST * np.array(shear_moduli)).all(axis=-1)
+        members = zip(energies, moduli, strict=True)
+        return np.any([overstressed(energy, each, nu, STEEPEST) for energy, each in members], 0)
 
     nu = region.sample(_STEEPNESS_POINTS, dim, np.random.default_rng(0))
     steep = too_steep(nu)

@@ -6,7 +6,12 @@ import numpy as np
 
 from envcompress.arrays import Array
 from envcompress.energies.energy import Energy
-from envcompress.energies.response import Moduli, isochoric_directions, rest_moduli
+from envcompress.energies.response import (
+    Moduli,
+    isochoric_directions,
+    kirchhoff_stress,
+    rest_moduli,
+)
 from envcompress.envelope.cached_solver import Solver
 from envcompress.measure.stress_scale import deviator, stress_scale
 from envcompress.region import Region
@@ -54,8 +59,12 @@ def state_of_rest(energy: Energy, region: Region, solver: Solver) -> Rest:
     rest_energy = float([*exact, value[0]][0]) if stress_free else None
     if moduli is None or energy.membrane:  # A sheet is meant to give way under compression.
         return Rest(bool(stress_free), rest_energy)
-    secants = np.einsum("ni,ni->n", tau[2:] - tau[0], small) / step
+    secants, own_secants = (
+        np.einsum("ni,ni->n", each[2:] - each[0], small) / step
+        for each in (tau, kirchhoff_stress(energy, nu))
+    )
     stiffness = np.repeat([2 * moduli.shear, moduli.bulk], 2)[: len(small)]
+    stiffness = np.fmin(stiffness, own_secants)  # A steep law bends even within so short a step.
     lost = bool(((secants < 0.9 * stiffness) & (stiffness > 0)).any())
     kept = not lost and min(moduli) > 0
     return Rest(bool(stress_free), rest_energy, moduli if kept else None, lost)

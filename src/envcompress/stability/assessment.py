@@ -10,13 +10,12 @@ import numpy as np
 from envcompress.arrays import Array, Mask, usual_float_errors
 from envcompress.checks import require_range
 from envcompress.energies.energy import Energy
-from envcompress.energies.response import rest_moduli
 from envcompress.envelope.cached_solver import Solver
 from envcompress.errors import ConvergenceError, InputError, UnboundedError
 from envcompress.measure.cavitation import cavitation_warning
 from envcompress.measure.laminate_gap import laminate_gap
 from envcompress.measure.load_cases import LoadCase, first_failures, tested_ranges
-from envcompress.measure.region_choice import region_for
+from envcompress.measure.region_choice import EXTREME, region_for
 from envcompress.measure.rest import state_of_rest
 from envcompress.region import Region
 from envcompress.stability.findings import Findings, Gap, Limits, Stretches
@@ -100,8 +99,12 @@ def _examine(energy: Energy, region: Region, arguments: Mapping[str, Range | Non
     thinned = region.volume and not (arguments["volume"] or energy.incompressible)
     beyond = _losses_at_other_volumes(relaxation) if thinned and not unstable.any() else None
 
+    extreme = relaxation.is_extreme(nu)
+    if extreme.all():
+        raise InputError(f"The stress is over {EXTREME:,.0f} moduli at all {region}. Move the box.")
+
     try:
-        gap, farthest = _largest_gap(relaxation, nu, nu[unstable][:_SUSPECTS])
+        gap, farthest = _largest_gap(relaxation, nu[~extreme], nu[unstable & ~extreme][:_SUSPECTS])
         departures = _onsets(relaxation, ranges, relaxation.is_relaxed, _ENVELOPE_DIVISIONS)
         # A gap may stay below the solver's tolerance, but it opens before ellipticity is lost.
         departures = np.fmin(np.abs(departures), np.abs(losses)) * [-1, 1]
@@ -112,7 +115,7 @@ def _examine(energy: Energy, region: Region, arguments: Mapping[str, Range | Non
     relaxed = gap is not None and (gap.largest > 0 or np.isfinite(departures).any())
     may_cavitate = relaxed or (gap is not None and bool(beyond))
     return Findings(
-        rest_moduli(energy),
+        relaxation.moduli,
         gap,
         float(unstable.mean()),
         {
@@ -126,6 +129,7 @@ def _examine(energy: Energy, region: Region, arguments: Mapping[str, Range | Non
         laminate_gap=laminate_gap(energy, region, solver) if relaxed else None,
         cavitation=cavitation_warning(energy, region, solver) if may_cavitate else None,
         other_volumes=beyond,
+        extreme_share=float(extreme.mean()),
     )
 
 
@@ -167,7 +171,8 @@ def _largest_gap(
     runaway = (trial.farthest_phase[relaxed] > _RUNAWAY * region.span[1]).any()
     sample = sample[: _RUNAWAY_POINTS if runaway else _ENVELOPE_POINTS]
     corners = np.array(list(combinations_with_replacement(region.box, energy.dim)))
-    nu = np.concatenate([sample, suspects, corners[region.contains(corners)]])
+    corners = corners[region.contains(corners) & ~relaxation.is_extreme(corners)]
+    nu = np.concatenate([sample, suspects, corners])
     nu = nu[np.isfinite(energy(nu))].clip(*region.span)
     found = relaxation.solver.solve(energy, nu)
     own = energy(relaxation.unwrinkled(nu))

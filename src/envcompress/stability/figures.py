@@ -17,6 +17,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from envcompress.arrays import Array
 from envcompress.measure.load_cases import LoadCase
 from envcompress.plotting import (
+    ENERGY_COLOUR,
+    ENVELOPE_COLOUR,
+    LAW_COLOUR,
     SHADE,
     STATE_COLOURS,
     WIDTH,
@@ -29,7 +32,7 @@ from envcompress.plotting import (
 from envcompress.stability.behaviour import PLANES, Behaviour, Curves, Map
 from envcompress.stability.wrinkling import STATES
 
-_ENERGY, _ENVELOPE, _NETWORK, _UNRELAXED = "0.1", "#9ecae1", "#d55e00", "#e6e6e6"
+_UNRELAXED = "#e6e6e6"
 _GAPS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.08, 0.7, 256)))  # pale, under hatching
 _ERRORS = colormaps["magma_r"]
 _TICKS = np.outer(10.0 ** np.arange(-4, 5), [1, 1.5, 2, 3, 5, 7]).ravel()
@@ -75,7 +78,9 @@ def relaxation_maps(maps: Mapping[str, Map]) -> Figure:
     figure = Figure(figsize=(WIDTH, 4.2 if count > 2 else 5), layout="compressed")
     row = figure.subplots(1, count, squeeze=False)[0]
     rows = dict(zip(groups, np.split(row, len(groups)), strict=True))
-    key: list[Artist] = [Line2D([], [], color=_ENERGY, marker="+", linestyle="", label="Rest")]
+    key: list[Artist] = [
+        Line2D([], [], color=ENERGY_COLOUR, marker="+", linestyle="", label="Rest")
+    ]
     if sheet is not None:
         key += _states(rows["states"][0], sheet)
     if "gaps" in rows:
@@ -107,12 +112,14 @@ def _gaps(
         if each.unstable.any():
             marks = (each.axis, each.axis, each.unstable.T.astype(float))
             axes.contourf(*marks, levels=[0.5, 1.5], colors="none", hatches=["//"])
-            axes.contour(*marks, levels=[0.5], colors=_ENERGY, linewidths=0.8)
+            axes.contour(*marks, levels=[0.5], colors=ENERGY_COLOUR, linewidths=0.8)
     key: list[Artist] = []
     if any((gap == 0).any() for gap in gaps):
         key.append(Patch(color=_UNRELAXED, label=equal))
     if any(each.unstable.any() for each in maps.values()):
-        key.append(Patch(facecolor="white", edgecolor=_ENERGY, hatch="//", label="Not elliptic"))
+        key.append(
+            Patch(facecolor="white", edgecolor=ENERGY_COLOUR, hatch="//", label="Not elliptic")
+        )
     return key
 
 
@@ -139,10 +146,12 @@ def _curves(axes: Axes, case: LoadCase, curves: Curves) -> None:
 
     # A dashed stretch takes in its two neighbours, so that the curve has no holes.
     dashed = np.convolve(curves.unstable, np.ones(3), "same") > 0
-    line(envelope, "Envelope", _ENVELOPE, 6, zorder=1.5)
-    line(np.where(curves.unstable, np.nan, energy), "Energy", _ENERGY, 1.6)
-    line(np.where(dashed, energy, np.nan), "Energy, not elliptic", _ENERGY, 1.6, linestyle="--")
-    line(network, "Material", _NETWORK, 1.2)
+    line(envelope, "Envelope", ENVELOPE_COLOUR, 6, zorder=1.5)
+    line(np.where(curves.unstable, np.nan, energy), "Energy", ENERGY_COLOUR, 1.6)
+    line(
+        np.where(dashed, energy, np.nan), "Energy, not elliptic", ENERGY_COLOUR, 1.6, linestyle="--"
+    )
+    line(network, "Material", LAW_COLOUR, 1.2)
     if len(curves.measured):
         dots: dict[str, Any] = {
             "marker": "o",
@@ -151,7 +160,11 @@ def _curves(axes: Axes, case: LoadCase, curves: Curves) -> None:
             "linestyle": "",
         }
         axes.plot(
-            *(curves.measured / [1, scale]).T, color=_ENERGY, label="Measured", zorder=1.9, **dots
+            *(curves.measured / [1, scale]).T,
+            color=ENERGY_COLOUR,
+            label="Measured",
+            zorder=1.9,
+            **dots,
         )
     if np.isfinite(network).any():
         shading = {"transform": axes.get_xaxis_transform(), "label": "Trained range", "zorder": 0}
@@ -187,7 +200,7 @@ def _fields(
 
 
 def _frame(axes: Axes, plane: Map, title: str) -> None:
-    axes.plot(1, 1, "+", color=_ENERGY, scalex=False, scaley=False)
+    axes.plot(1, 1, "+", color=ENERGY_COLOUR, scalex=False, scaley=False)
     axes.set(xscale="log", yscale="log", xlabel="λ₁", ylabel="λ₂", aspect="equal")
     axes.set_title(title, fontsize=11)
     for axis in (axes.xaxis, axes.yaxis):

@@ -81,6 +81,8 @@ class Findings:
             ellipticity in the rest of the box: by the kind of state, det F in `compression` and in
             `tension`. None if that was not examined.
         confined: If the envelope `needs_phases`, the findings with `phases` set to the box.
+        extreme_share: Of the sampled points, those at over 100,000 moduli of stress. Only
+            ellipticity is examined there.
 
     Example:
         >>> import envcompress as ec
@@ -101,6 +103,7 @@ class Findings:
     cavitation: str | None = None
     other_volumes: Mapping[str, Stretches] | None = None
     confined: "Findings | None" = None
+    extreme_share: float = 0.0
 
     @property
     def region(self) -> Region:

@@ -8,21 +8,19 @@ import numpy as np
 
 from envcompress.arrays import Array, Mask
 from envcompress.energies.energy import Energy
-from envcompress.energies.response import kirchhoff_stress, rest_moduli
+from envcompress.energies.response import Moduli, kirchhoff_stress, rest_moduli
 from envcompress.envelope.cached_solver import Solver
 from envcompress.measure.load_cases import Law, in_region
+from envcompress.measure.region_choice import EXTREME, overstressed
 from envcompress.measure.stress_scale import stress_scale
 from envcompress.region import Region
 from envcompress.stability.ellipticity import loses_ellipticity
 from envcompress.stability.stiffness import stiffness_at, violates_drucker
 from envcompress.stability.wrinkling import material_stretches
 
-# The envelope's stress is good to about 1e-3, and each step solves for it anew.
-_ENVELOPE_TOL, _ENVELOPE_STEPS = 5e-3, 10
-
 
 class Comparison(NamedTuple):
-    """At each point, and NaN outside the box or where the energy is infinite."""
+    """At each point, and NaN outside the box or where the energy is infinite or extreme."""
 
     gap: Array
     """Energy − envelope, or 0 where that is within the solver's error."""
@@ -43,6 +41,11 @@ class Relaxation:
     solver: Solver
 
     @cached_property
+    def moduli(self) -> Moduli | None:
+        """The energy's, at rest."""
+        return rest_moduli(self.energy)
+
+    @cached_property
     def own_law(self) -> Law:
         """The energy, as the tests load it."""
         return Law.of(self.energy, stress_scale(self.energy, self.region))
@@ -50,9 +53,7 @@ class Relaxation:
     @cached_property
     def relaxed_law(self) -> Law:
         """The envelope, likewise."""
-        return self.own_law._replace(
-            stress=lambda nu: self.compare(nu).stress, tol=_ENVELOPE_TOL, most_steps=_ENVELOPE_STEPS
-        )
+        return self.own_law.relaxed(lambda nu: self.compare(nu).stress)
 
     def unwrinkled(self, nu: Array) -> Array:
         """A membrane's stretches within its wrinkles. A solid's are ν."""
@@ -63,6 +64,7 @@ class Relaxation:
         result = Comparison(np.full(len(nu), np.nan), np.full(nu.shape, np.nan))
         rows = np.flatnonzero(in_region(Region(self.region.box), nu))
         rows = rows[np.isfinite(self.energy(nu[rows]))]
+        rows = rows[~self.is_extreme(nu[rows])]
         if len(rows):
             points = nu[rows].clip(*self.region.span)  # Round-off must not carry one past `phases`.
             found, uniform = self.solver.solve(self.energy, points), self.unwrinkled(points)
@@ -72,6 +74,12 @@ class Relaxation:
             result.gap[rows] = np.where(relaxed, gap, 0.0)
             result.stress[rows] = np.where(relaxed[:, None], points * found.gradient, own)
         return result
+
+    def is_extreme(self, nu: Array) -> Mask:
+        """Whether the stress is too large to seek the envelope. Only ν > 0 are examined."""
+        extreme = np.asarray((nu > 0).all(axis=1))
+        extreme[extreme] = overstressed(self.energy, self.moduli, nu[extreme], EXTREME)
+        return extreme
 
     def is_relaxed(self, nu: Array) -> Mask:
         """Whether the envelope lies below the energy."""
@@ -94,5 +102,5 @@ class Relaxation:
     @cached_property
     def _small_stress(self) -> float:
         """Without a positive shear modulus, a steep law's stress scale would hide all near rest."""
-        moduli = rest_moduli(self.energy)
+        moduli = self.moduli
         return abs(moduli.shear) if moduli and moduli.shear else self.own_law.stress_scale

@@ -15,6 +15,7 @@ from envcompress.energies.response import isochoric_directions, kirchhoff_stress
 _STEP = 3e-4
 _SLACK = 1e-5  # of the local stiffness, for the errors that two steps do not show
 _ROUND_OFF = 0.1  # W's last digits blur H by up to `_SLACK` times this share of W
+_STRESS_ROUND_OFF = 1e-11  # of |W| + |τ|. Two steps may by chance show none of it.
 _RIGID = 1e6  # times the local stiffness: the bulk modulus that stands for incompressibility
 
 
@@ -39,8 +40,9 @@ def stiffness_at(energy: Energy, nu: Array, least_stiffness: float) -> Stiffness
     fine, bend = _differences(energy, nu, tau, _STEP)
     coarse, _ = _differences(energy, nu, tau, 3 * _STEP)
     fine_shear, coarse_shear = (shape @ each @ shape.T for each in (fine, coarse))
-    size = _largest(fine_shear) + np.ptp(tau, axis=1) + _ROUND_OFF * np.abs(energy(nu))
-    size += least_stiffness
+    height = np.abs(energy(nu))
+    size = _largest(fine_shear) + np.ptp(tau, axis=1) + _ROUND_OFF * height + least_stiffness
+    tau_error = bend + _STRESS_ROUND_OFF * (height + np.abs(tau).max(axis=1))
     fine, change = fine / size[:, None, None], (coarse - fine) / size[:, None, None]
 
     # The change between the two steps is eight times the finer one's error. A bulk modulus has
@@ -53,7 +55,7 @@ def stiffness_at(energy: Energy, nu: Array, least_stiffness: float) -> Stiffness
     error += np.multiply.outer(in_volume, np.outer(volume, volume))
     return Stiffness(
         tau / size[:, None],
-        bend / size,
+        tau_error / size,
         fine + _RIGID if energy.incompressible else fine,
         error,
         kinked=in_shear > 0.1,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from envcompress.measure.load_cases import LoadCase
+from envcompress.measure.region_choice import EXTREME
 from envcompress.region import Region
 
 if TYPE_CHECKING:
@@ -116,6 +117,11 @@ def _envelope(findings: "Findings") -> Iterator[str]:
         yield "The energy leaves its envelope, but only just: the sample shows no gap."
     if findings.unstable_share:
         yield f"It has lost ellipticity at {_percent(findings.unstable_share)} of the points."
+    if findings.extreme_share:
+        yield (
+            f"At {_percent(findings.extreme_share)} of the points the stress is over "
+            f"{EXTREME:,.0f} moduli, and only ellipticity was checked."
+        )
     if findings.other_volumes is not None:
         losses = ", and ".join(
             f"{where} from J = {' and '.join(_ratio(J) for J in volumes if J)}"
