@@ -50,3 +50,11 @@ def test_without_an_envelope_the_networks_curves_remain(tmp_path, monkeypatch, e
     sample_run(tmp_path, random_model(), energy, energy and Solver(), {}, *NO_ROWS)
     volumetric = list(read_samples(tmp_path).behaviour.tests.values())[-1]
     assert np.isfinite(volumetric.network).all() and np.isnan(volumetric.envelope).all()
+
+
+def test_sections_that_reach_past_the_phases_keep_the_envelope_within_them(tmp_path):
+    model, solver = random_model(dim=2, region=Region((0.5, 2.0))), Solver(phases=(0.5, 2.0))
+    sample_run(tmp_path, model, energies.stvk(dim=2), solver, {}, np.empty((0, 2)), np.empty(0))
+    samples = read_samples(tmp_path)
+    inside = (samples.t >= 0.5) & (samples.t <= 2)
+    assert (np.isfinite(samples.sections.envelope) == inside).all() and not inside.all()

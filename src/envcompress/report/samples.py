@@ -13,6 +13,7 @@ from envcompress.arrays import Array
 from envcompress.atomic import replacing
 from envcompress.energies.energy import Energy
 from envcompress.envelope.cached_solver import Solver
+from envcompress.envelope.scaling import within
 from envcompress.errors import ConvergenceError, EnvcompressError, InputError
 from envcompress.material import Material
 from envcompress.material.model import Model
@@ -90,7 +91,10 @@ def sample_run(
         quiet = replace(solver, progress=False)
 
         def envelope(nu: Array) -> Array:
-            return quiet.solve(energy, nu).value
+            # The sections reach past the box, and so perhaps past `phases`.
+            values, inside = np.full(len(nu), np.nan), within(nu, *solver.phases or (0, np.inf))
+            values[inside] = quiet.solve(energy, nu[inside]).value
+            return values
 
         try:
             behaviour = _observe(model, energy, quiet.to_tolerance(), parameters)

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from envcompress.arrays import Array
 from envcompress.plotting import (
     COLOURS,
+    ENERGY_COLOUR,
+    ENVELOPE_COLOUR,
     SHADE,
     finite_range,
     light_grid,
@@ -51,8 +53,15 @@ def _functions(axes: Axes, fits: Sequence[SeedSamples], materials: list[Array], 
     limits = _limits([energy, envelope, *materials], truth, reach=2)
     scale, label = unit("energy", limits)
     if truth.has_envelope:
-        axes.plot(truth.t, energy / scale, color="0.1", linewidth=1, label="Energy")
-        axes.plot(truth.t, envelope / scale, color="0.72", linewidth=4, zorder=1, label="Envelope")
+        axes.plot(truth.t, energy / scale, color=ENERGY_COLOUR, linewidth=1, label="Energy")
+        axes.plot(
+            truth.t,
+            envelope / scale,
+            color=ENVELOPE_COLOUR,
+            linewidth=4,
+            zorder=1,
+            label="Envelope",
+        )
     for fit, material in zip(fits, materials, strict=True):
         _band(axes, fit, material / scale, _DASHES[fit.kind])
     axes.set(ylabel=label, ylim=limits / scale)
