@@ -59,6 +59,7 @@ def test_auto_takes_the_signed_network_where_balls_cannot_serve(run):
     [
         ([], ["ball", "signed", "signed"], 2),
         (["model=ball"], ["ball"] * 3, 2),
+        (["data.box=[0.9,1.1]"], ["ball"] * 3, 2),
         (["architecture=small"], ["ball", "signed", "signed"], 1),
         (["model=signed", "architecture.widths=[4]"], ["signed"], 1),
     ],

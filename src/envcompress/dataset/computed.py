@@ -67,6 +67,11 @@ class Computed:
         """Whether the energy is a sheet's."""
         return self.subject.typical.membrane
 
+    @property
+    def largest_strain(self) -> float:
+        """How far the box reaches from the stretch 1."""
+        return max(abs(end - 1) for end in self.subject.region.box)
+
     @cached_property
     def ball_gap(self) -> BallGap | None:
         """What a Ball model may lose. A membrane's envelope is of Ball's form."""

@@ -53,6 +53,11 @@ class Tabulated:
         return rows.take(np.isfinite(rows.envelope))
 
     @property
+    def largest_strain(self) -> float:
+        """How far the rows reach from the stretch 1."""
+        return float(np.abs(np.abs(self.rows.nu) - 1).max(initial=0))
+
+    @property
     def needs_signed(self) -> bool:
         """Whether a Ball model would have to leave out rows."""
         return not self.det_constraint and bool((self.rows.nu.prod(axis=1) < 0).any())

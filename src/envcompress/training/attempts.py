@@ -21,6 +21,7 @@ Source = Computed | Tabulated
 
 _NEGLIGIBLE = 1 / 300  # of the accuracy. Smooth laws reach it in a few epochs.
 _WIDER = (24, 16, 16)
+_SMALL_STRAIN = 0.125
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,15 @@ def cure(verdict: Verdict) -> str:
 def _plan(source: Source, recipe: Recipe, goal: Goal) -> Iterator[tuple[Recipe, int]]:
     """Each attempt's recipe, and its multiple of the usual samples.
 
-    Ball's network comes first where it may serve, since it is four times cheaper to evaluate.
+    Ball's network comes first where it may serve, since it is four times cheaper to evaluate. At
+    small strains it stays: the signed network's inputs span both signs, and resolve them poorly.
     """
     if source.is_membrane:
         recipe = _for_membrane(recipe)
         if goal.free_widths:  # A sheet's network is cheap, with its three inputs.
             recipe = replace(recipe, widths=_WIDER)
+    elif goal.free_model and source.largest_strain < _SMALL_STRAIN and not source.needs_signed:
+        recipe = replace(recipe, module=BallModule)
     elif goal.free_model:
         if not source.needs_signed:
             yield replace(recipe, module=BallModule), 1
