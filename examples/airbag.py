@@ -68,16 +68,14 @@ if __name__ == "__main__":
         for axes, cells in zip(row.subplots(1, len(MESHES)), MESHES, strict=True):
             bag = inflate(law, cells=cells, **BAG)
             rise, stresses = 100 * bag.positions[0, 2], principal_stresses(bag)
-            print(
-                f"{name}, {cells} cells: rises {rise:.2f} cm, {stresses[0, 1]:.2f} MPa at the top"
-            )
+            mesh = f"{2 * cells} × {2 * cells} cells"
+            print(f"{name}, {mesh}: rises {rise:.2f} cm, {stresses[0, 1]:.2f} MPa at the top")
             if name == "Raw":
                 kinds, wrinkles = np.where(stresses[:, 0] < 0, "compressed", "taut"), None
             else:
                 kinds, wrinkles, _ = fabric.state(bag.deformation)
             draw(axes, bag, [COLOURS[kind] for kind in kinds], wrinkles)
-            caption = f"{2 * cells} × {2 * cells} cells: rises {rise:.1f} cm"
-            axes.set_title(caption, y=-0.13, fontsize=13, color="0.3")
+            axes.set_title(f"{mesh}: rises {rise:.1f} cm", y=-0.13, fontsize=13, color="0.3")
     key = [Patch(color=colour, label=kind) for kind, colour in COLOURS.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False, fontsize=13)
     Path("outputs").mkdir(exist_ok=True)

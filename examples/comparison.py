@@ -7,6 +7,8 @@ import numpy as np
 
 import envcompress as ec
 
+COLOURS = {"raw": "0.1", "relaxed": "#d55e00"}
+
 
 def spreads(paths):
     """At each load step, the range of the force over the meshes, relative to its mean."""
@@ -26,10 +28,10 @@ def draw_forces(axes, name, paths):
     """The force curves of one law. A cross marks the end of one that stopped early."""
     for k, path in enumerate(paths.values()):
         forces, style = np.abs(path.forces), ("-", "--", ":")[k % 3]
-        axes.plot(path.stretches, forces, style, color=f"C{k}", linewidth=2, label=path.label)
+        axes.plot(path.stretches, forces, style, color=COLOURS[name], linewidth=2, label=path.label)
         if not path.complete:
-            axes.plot(path.stretches[-1], forces[-1], "x", color=f"C{k}", markersize=9)
-    axes.set(title=f"{name.capitalize()} energy", ylabel="force / initial area")
+            axes.plot(path.stretches[-1], forces[-1], "x", color=COLOURS[name], markersize=9)
+    axes.set(title=f"{name.capitalize()} law", ylabel="force / initial area")
     axes.legend(frameon=False, loc="lower center")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import felupe as fem
 import matplotlib.pyplot as plt
 import numpy as np
-from comparison import draw_forces, run
+from comparison import COLOURS, draw_forces, run
 from loading import load
 from matplotlib.colors import to_rgb
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
@@ -110,7 +110,7 @@ def draw(results):
         curves.set(xlabel="height / initial height", xlim=(1.02, 0.48))
         for k, (cells, path) in enumerate(paths.items()):
             block = figure.add_subplot(grid[row, 1 + k], projection="3d", title=path.label)
-            draw_block(block, path.positions[-1], cells, f"C{k}")
+            draw_block(block, path.positions[-1], cells, COLOURS[name])
     return figure
 
 
@@ -123,7 +123,7 @@ def draw_block(axes, positions, cells, colour):
     sides = [nodes.take(end, axis) for axis in range(3) for end in (0, -1)]
     corners = [np.stack([s[:-1, :-1], s[1:, :-1], s[1:, 1:], s[:-1, 1:]], axis=2) for s in sides]
     faces = np.reshape(corners, (-1, 4, 3))
-    tint = 0.55 + 0.45 * np.array(to_rgb(colour))
+    tint = 0.65 + 0.35 * np.array(to_rgb(colour))
     axes.add_collection3d(Poly3DCollection(faces, facecolor=tint, edgecolor="0.15", linewidth=0.5))
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), zlim=(-1.2, 1.2))
     axes.set_box_aspect((1, 1, 1), zoom=1.2)

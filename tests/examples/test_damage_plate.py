@@ -40,9 +40,7 @@ def test_without_a_microstructure_the_history_is_the_largest_energy():
 
 def test_the_relaxed_force_does_not_depend_on_the_mesh(results):
     relaxed = results["relaxed"]
-    # The weak band runs along the plateau to a stretch near 4, past the box. The next test holds
-    # its force to the exact envelope's.
-    assert all(path.complete and extrapolated(path) < 0.35 for path in relaxed.values())
+    assert all(path.complete and extrapolated(path) < 0.15 for path in relaxed.values())
     assert spreads(relaxed).max() < 0.02
 
 
