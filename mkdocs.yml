@@ -9,6 +9,7 @@ theme:
     - {media: "(prefers-color-scheme: light)", scheme: default, primary: blue grey}
     - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey}
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [tables.css]
 
 nav:
   - Start: index.md

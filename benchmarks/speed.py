@@ -1,7 +1,8 @@
 """The time to an envelope and to a material, against `scipy.optimize.linprog` in the same run.
 
-The unit is one point of the paper's program on a 65³ lattice, by linprog. Give the `src` folder of
-another checkout to compare compile times with it. It takes about four minutes, and two idle cores.
+The yardstick is one point of the paper's program on a 65³ lattice, by linprog. Give the `src`
+folder of another checkout to compare compile times with it. It takes about four minutes, and two
+idle cores.
 
 Run: python benchmarks/speed.py [OTHER_SRC]
 """
@@ -103,8 +104,9 @@ def solvers():
         runs.append([*itertools.starmap(envelope_seconds, work)])
         runs[-1].append(envelope_seconds(nu, 1, lattice=LATTICE))
     unit, (one, two, apart, lattice) = statistics.mean(units), np.median(runs, axis=0)
-    row("The unit: one point by linprog", f"{unit:.2f} s")
-    row(f"The paper's {len(nu):,} points at `tol=1e-5`", f"{two:.1f} s, {two / unit:.1f} units")
+    row("One point by linprog", f"{unit:.2f} s")
+    cost = f"{two:.1f} s, {two / unit:.1f} linprog points"
+    row(f"The paper's {len(nu):,} points at `tol=1e-5`", cost)
     row("Two threads against one", f"{two / one:.2f} of the time")
     for name, each in {
         "one of those points": one / len(nu),
@@ -120,7 +122,7 @@ def material(unit):
     ec.compress(ec.energies.neo_hooke(), (0.9, 1.1), progress=False)  # This imports and compiles.
     seconds, law = timed(ec.compress, ec.energies.stvk(), (0.4, 1.4), progress=False)
     verdict = "passed" if law.verdict.passed else "FAILED"
-    row("`ec.compress` on that energy", f"{seconds / unit:.1f} units, {verdict}")
+    row("`ec.compress` on that energy", f"{seconds / unit:.1f} linprog points, {verdict}")
 
 
 def main(other=None):

@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's recipe over networks, penalties and seeds: 36 jobs, and about 100 core-minutes.
+# The paper's recipe over networks, penalties and seeds: 36 jobs, which docs/paper.md times.
 # To try it out in minutes, add data.nodes=20 trainer.max_epochs=20.
 defaults:
   - paper
