@@ -75,6 +75,23 @@ def test_further_attempts_change_only_what_was_not_named(run, monkeypatch, named
     assert len({recipe.widths for recipe in recipes}) == widths
 
 
+@pytest.mark.parametrize(
+    ("expression", "attempts", "epochs"),
+    [("(I1-2.5)^2", 2, [2, 4]), ("(I1-2.5)^2", 1, [4]), ("I1^2", 2, [4, 4])],
+)
+def test_a_first_try_on_a_relaxed_energy_is_half_as_long_if_another_may_follow(
+    run, monkeypatch, expression, attempts, epochs
+):
+    from envcompress.training import attempts as module
+
+    recipes, fit = [], module.fit
+    monkeypatch.setattr(module, "fit", lambda *given: recipes.append(given[1]) or fit(*given))
+    brief = "trainer.max_epochs=4", "batches.per_epoch=1", "optimizer.warm_up=0", "data.points=40"
+    energy = f"energy.expression='{expression}'"
+    run(*FORMULA, energy, f"attempts={attempts}", "accuracy=1e-9", *brief)
+    assert [recipe.max_epochs for recipe in recipes] == epochs
+
+
 @pytest.mark.slow
 def test_the_verdict_tells_of_lost_stiffness_and_distant_phases(run):
     brief = "energy=hencky", "data.nodes=null", "data.points=40", "trainer.max_epochs=1", *PLANE

@@ -68,6 +68,11 @@ class Computed:
         return self.subject.typical.membrane
 
     @property
+    def is_relaxed(self) -> bool:
+        """Whether the envelope is known to lie below the energy."""
+        return self.subject.is_relaxed
+
+    @property
     def largest_strain(self) -> float:
         """How far the box reaches from the stretch 1."""
         return max(abs(end - 1) for end in self.subject.region.box)

@@ -41,7 +41,7 @@ class Tabulated:
 
     ball_gap = None
     """Unknown, since a table has no energy to relax in Ball's way."""
-    is_membrane = False
+    is_membrane = is_relaxed = False
 
     @cached_property
     def rows(self) -> Rows:

@@ -76,15 +76,24 @@ class Subject:
         The solver measures energies by the modulus, and an error in stress is about the root of
         one in energy.
         """
-        energy, given = self.typical, self.given_solver
-        nu = self.sample(energy, self.region, _PILOT_POINTS, np.random.default_rng(0))
-        rows, _ = self.solve(energy, self.family.centre, nu, given.to_tolerance())
+        energy, given, (rows, _) = self.typical, self.given_solver, self._pilot
         share = rows.stress_scale.max(initial=0.0) / stress_scale(energy, self.region)
         if energy.membrane:  # Its tests begin at strains far below the box's.
             share = min(share, _SMALL_STRESS)
         if not 0 < share <= _SMALL_STRESS:
             return given
         return replace(given, tol=max(given.tol * share**2, min(given.tol, MIN_TOL)))
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether the middle member lies above its envelope at any of a few random points."""
+        rows, found = self._pilot
+        return bool((rows.energy - rows.envelope > found.error).any())
+
+    @cached_property
+    def _pilot(self) -> tuple[Rows, Solution]:
+        nu = self.sample(self.typical, self.region, _PILOT_POINTS, np.random.default_rng(0))
+        return self.solve(self.typical, self.family.centre, nu, self.given_solver.to_tolerance())
 
     @cached_property
     def laminate_gap(self) -> LaminateGap | None:

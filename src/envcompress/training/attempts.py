@@ -1,6 +1,7 @@
 """Fits of growing effort, until one passes its verdict."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
@@ -89,7 +90,7 @@ def _plan(source: Source, recipe: Recipe, goal: Goal) -> Iterator[tuple[Recipe, 
         recipe = replace(recipe, module=BallModule)
     elif goal.free_model:
         if not source.needs_signed:
-            yield replace(recipe, module=BallModule), 1
+            yield _first_try(source, recipe, goal), 1
         recipe = replace(recipe, module=SignedModule)
     yield recipe, 1
     if goal.free_widths:
@@ -98,6 +99,18 @@ def _plan(source: Source, recipe: Recipe, goal: Goal) -> Iterator[tuple[Recipe, 
     while goal.free_model or goal.free_widths:
         effort += 1
         yield replace(recipe, max_epochs=effort * recipe.max_epochs), effort
+
+
+def _first_try(source: Source, recipe: Recipe, goal: Goal) -> Recipe:
+    """Ball's network, for half the epochs if the envelope has kinks and another fit may follow.
+
+    Kinks limit this network more than the length of its fit does: the other half would lower its
+    error by about a tenth.
+    """
+    epochs = recipe.max_epochs
+    if source.is_relaxed and goal.attempts > 1:
+        epochs = math.ceil(epochs / 2)
+    return replace(recipe, module=BallModule, max_epochs=epochs)
 
 
 def _for_membrane(recipe: Recipe) -> Recipe:
