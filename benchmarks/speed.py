@@ -1,7 +1,7 @@
 """The time to an envelope and to a material, against `scipy.optimize.linprog` in the same run.
 
 The yardstick is one point of the paper's program on a 65³ lattice, by linprog. Give the `src`
-folder of another checkout to compare compile times with it. It takes about four minutes, and two
+folder of another checkout to compare compile times with it. It takes about five minutes, and two
 idle cores.
 
 Run: python benchmarks/speed.py [OTHER_SRC]
@@ -64,6 +64,11 @@ def timed(function, *arguments, **keywords):
     return time.perf_counter() - start, result
 
 
+def linprog_seconds(nu):
+    """The yardstick: the mean time that linprog takes for one of these points."""
+    return timed(linprog_envelope, ec.energies.stvk(), nu, LATTICE)[0] / len(nu)
+
+
 def envelope_seconds(nu, threads, **options):
     """The time for StVK's envelope at these points."""
     with limit_threads(threads):
@@ -94,12 +99,12 @@ def row(work, result):
 
 
 def solvers():
-    """Print the solvers' rows, each a median of three interleaved runs. Return the unit."""
+    """Print the solvers' rows, each a median of three interleaved runs."""
     nu, rng = benchmark_points(), np.random.default_rng(0)
     envelope_seconds(nu[:1], 1), envelope_seconds(nu[:1], 1, lattice=LATTICE)  # These compile.
     scattered, units, runs = rng.uniform(0.4, 1.4, (4000, 3)), [], []
     for sample in rng.choice(nu, (3, 7), replace=False):
-        units.append(timed(linprog_envelope, ec.energies.stvk(), sample, LATTICE)[0] / len(sample))
+        units.append(linprog_seconds(sample))
         work = [(nu, 1), (nu, 2), (scattered, 1)]
         runs.append([*itertools.starmap(envelope_seconds, work)])
         runs[-1].append(envelope_seconds(nu, 1, lattice=LATTICE))
@@ -114,21 +119,25 @@ def solvers():
         "one of the paper's points on the 65³ lattice": lattice / len(nu),
     }.items():
         row(f"On one thread, {name}", f"{each * 1e6:.0f} µs, {unit / each:,.0f} times faster")
-    return unit
 
 
-def material(unit):
+def material():
     """Print the whole time from the paper's energy to its material, data and verdict included."""
     ec.compress(ec.energies.neo_hooke(), (0.9, 1.1), progress=False)  # This imports and compiles.
-    seconds, law = timed(ec.compress, ec.energies.stvk(), (0.4, 1.4), progress=False)
-    verdict = "passed" if law.verdict.passed else "FAILED"
-    row("`ec.compress` on that energy", f"{seconds / unit:.1f} linprog points, {verdict}")
+    ratios, stvk = [], ec.energies.stvk()
+    for sample in np.random.default_rng(0).choice(benchmark_points(), (3, 7), replace=False):
+        seconds, law = timed(ec.compress, stvk, (0.4, 1.4), progress=False)
+        ratios.append(seconds / linprog_seconds(sample))
+    (least, median, most), verdict = sorted(ratios), "passed" if law.verdict.passed else "FAILED"
+    cost = f"{median:.1f} linprog points ({least:.1f} to {most:.1f} in three runs)"
+    row("`ec.compress` on that energy", f"{cost}, {verdict}")
 
 
 def main(other=None):
     print("| Work | Result |\n|---|---|")
     with limit_threads(2):
-        material(solvers())
+        solvers()
+        material()
     (few, small), (many, large) = traced(8192), traced(81920)
     result = f"{many / few:.1f} times the time; {small:.0f} MB, then {large:.0f} MB"
     row("From 8,192 scattered points to ten times as many", result)
