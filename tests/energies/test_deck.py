@@ -125,7 +125,7 @@ def test_what_is_ignored_is_named_and_the_description_holds_the_card(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("*Material, name=Steel\n*Elastic\n1, 0.3", "has no .HYPERELASTIC"),
+        ("*Material, name=Steel\n*Elastic\n1, 0.3", "has no .HYPERELASTIC.*take the energy stvk"),
         ("**\n*Hyperelastic, n=2, test data input", "line 2: no .UNIAXIAL"),
         ("*Hyperelastic, user\n1", "line 1: the parameter 'USER'"),
         ("*Hyperelastic, mo\n1", "line 1: the parameter 'MO' .* too short"),

@@ -81,7 +81,11 @@ def _choose(deck: Path, blocks: list[Block], wanted: object) -> tuple[str, Block
             materials[-1][1].append(block)
     cards = [(name, card, own) for name, own in materials for card in own if card.keyword in _CARDS]
     if not cards:
-        raise InputError(f"{deck} has no *HYPERELASTIC or *HYPERFOAM card. Give the deck that has.")
+        raise InputError(
+            f"{deck} has no *HYPERELASTIC or *HYPERFOAM card. Give the deck that has. For a film "
+            "or a fabric with an *ELASTIC card, take the energy stvk, with the constants "
+            "mu = E/(2 + 2ν) and lam = 2νmu/(1 − 2ν)."
+        )
     names = list(dict.fromkeys(name or "(no name)" for name, *_ in cards))
     listed = ", ".join(names if len(names) <= _MOST_LISTED else [*names[:_MOST_LISTED], "…"])
     if wanted is not None:
