@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import envcompress as ec
+from envcompress.plotting import ENERGY_COLOUR, LAW_COLOUR
 
-COLOURS = {"raw": "0.1", "relaxed": "#d55e00"}
+COLOURS = {"raw": ENERGY_COLOUR, "relaxed": LAW_COLOUR}
 
 
 def spreads(paths):

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import envcompress as ec
+from envcompress.plotting import ENERGY_COLOUR, ENVELOPE_COLOUR
 
 energy = ec.energies.formula(
     "mu/2*(I1 - 3) - mu*log(J) + lam/2*log(J)^2",
@@ -28,9 +29,10 @@ print(f"At a stretch of 1.2 the envelope lies {saving:.1%} below the energy,")
 print(f"through a phase of stretch {np.abs(free.points[at]).max():.3g}.")
 
 figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
-axes.plot(stretch, own, color="0.1", zorder=3, label="Energy")
-axes.plot(stretch, limited.value, color="0.72", linewidth=6, label="Envelope, phases 0.5 to 1.5")
-axes.plot(stretch, free.value, ":", color="0.72", linewidth=6, label="Envelope, any phases")
+axes.plot(stretch, own, color=ENERGY_COLOUR, zorder=3, label="Energy")
+broad = {"color": ENVELOPE_COLOUR, "linewidth": 6}
+axes.plot(stretch, limited.value, label="Envelope, phases 0.5 to 1.5", **broad)
+axes.plot(stretch, free.value, ":", label="Envelope, any phases", **broad)
 axes.set(xlabel="stretch in all directions", ylabel="energy / μ")
 axes.legend(frameon=False)
 Path("outputs").mkdir(exist_ok=True)

@@ -6,12 +6,21 @@ from runs import compose
 
 from envcompress.cli import main
 from envcompress.runs.recipe import build_goal, build_recipe
+from envcompress.training import attempts
 from envcompress.training.attempts import Goal
 from envcompress.training.recipe import Recipe
 
 PLANE = "energy.dim=2", "architecture=small"
 SAMPLES = "data=samples", "data.nodes=null", "data.points=300"
 FORMULA = "energy=formula", "energy.dim=2", *SAMPLES
+
+
+@pytest.fixture
+def recipes(monkeypatch):
+    """The recipe of each fit, in order."""
+    seen, fit = [], attempts.fit
+    monkeypatch.setattr(attempts, "fit", lambda *given: seen.append(given[1]) or fit(*given))
+    return seen
 
 
 def diagonal_stress(material, nu):
@@ -64,11 +73,7 @@ def test_auto_takes_the_signed_network_where_balls_cannot_serve(run):
         (["model=signed", "architecture.widths=[4]"], ["signed"], 1),
     ],
 )
-def test_further_attempts_change_only_what_was_not_named(run, monkeypatch, named, kinds, widths):
-    from envcompress.training import attempts
-
-    recipes, fit = [], attempts.fit
-    monkeypatch.setattr(attempts, "fit", lambda *given: recipes.append(given[1]) or fit(*given))
+def test_further_attempts_change_only_what_was_not_named(run, recipes, named, kinds, widths):
     brief = "trainer.max_epochs=1", "batches.per_epoch=1", "optimizer.warm_up=0", "data.points=40"
     run(*FORMULA, "energy.expression=I1^2", "attempts=3", "accuracy=1e-9", *brief, *named)
     assert [recipe.module.kind for recipe in recipes] == kinds
@@ -76,19 +81,15 @@ def test_further_attempts_change_only_what_was_not_named(run, monkeypatch, named
 
 
 @pytest.mark.parametrize(
-    ("expression", "attempts", "epochs"),
+    ("expression", "fits", "epochs"),
     [("(I1-2.5)^2", 2, [2, 4]), ("(I1-2.5)^2", 1, [4]), ("I1^2", 2, [4, 4])],
 )
 def test_a_first_try_on_a_relaxed_energy_is_half_as_long_if_another_may_follow(
-    run, monkeypatch, expression, attempts, epochs
+    run, recipes, expression, fits, epochs
 ):
-    from envcompress.training import attempts as module
-
-    recipes, fit = [], module.fit
-    monkeypatch.setattr(module, "fit", lambda *given: recipes.append(given[1]) or fit(*given))
     brief = "trainer.max_epochs=4", "batches.per_epoch=1", "optimizer.warm_up=0", "data.points=40"
     energy = f"energy.expression='{expression}'"
-    run(*FORMULA, energy, f"attempts={attempts}", "accuracy=1e-9", *brief)
+    run(*FORMULA, energy, f"attempts={fits}", "accuracy=1e-9", *brief)
     assert [recipe.max_epochs for recipe in recipes] == epochs
 
 

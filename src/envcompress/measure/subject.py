@@ -76,7 +76,8 @@ class Subject:
         The solver measures energies by the modulus, and an error in stress is about the root of
         one in energy.
         """
-        energy, given, (rows, _) = self.typical, self.given_solver, self._pilot
+        energy, given = self.typical, self.given_solver
+        rows, _ = self._pilot
         share = rows.stress_scale.max(initial=0.0) / stress_scale(energy, self.region)
         if energy.membrane:  # Its tests begin at strains far below the box's.
             share = min(share, _SMALL_STRESS)
